@@ -1,0 +1,66 @@
+"""Optimal power control over fading channels for delay-sensitive traffic.
+
+Names load on first use, so that importing the package is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from effcap.support.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from effcap.control.evaluate import evaluate as evaluate
+    from effcap.control.solution import Solution as Solution
+    from effcap.control.solve import solve as solve
+    from effcap.fading.base import Fading as Fading
+    from effcap.fading.finite import Discrete as Discrete
+    from effcap.fading.laws import Lognormal as Lognormal
+    from effcap.fading.laws import Nakagami as Nakagami
+    from effcap.fading.laws import Rayleigh as Rayleigh
+    from effcap.fading.laws import Rician as Rician
+    from effcap.fading.names import as_fading as as_fading
+    from effcap.fading.trace import Trace as Trace
+    from effcap.signals.base import Signal as Signal
+    from effcap.signals.constellation import Constellation as Constellation
+    from effcap.signals.gaussian import Gaussian as Gaussian
+    from effcap.signals.names import as_signal as as_signal
+    from effcap.support.errors import ConvergenceError as ConvergenceError
+    from effcap.support.errors import EffcapError as EffcapError
+    from effcap.support.errors import EffcapWarning as EffcapWarning
+    from effcap.support.errors import InfeasibleError as InfeasibleError
+    from effcap.support.errors import InputError as InputError
+
+_HOME_OF = {
+    "evaluate": "control.evaluate",
+    "Solution": "control.solution",
+    "solve": "control.solve",
+    "Fading": "fading.base",
+    "Discrete": "fading.finite",
+    "Lognormal": "fading.laws",
+    "Nakagami": "fading.laws",
+    "Rayleigh": "fading.laws",
+    "Rician": "fading.laws",
+    "as_fading": "fading.names",
+    "Trace": "fading.trace",
+    "Signal": "signals.base",
+    "Constellation": "signals.constellation",
+    "Gaussian": "signals.gaussian",
+    "as_signal": "signals.names",
+    "ConvergenceError": "support.errors",
+    "EffcapError": "support.errors",
+    "EffcapWarning": "support.errors",
+    "InfeasibleError": "support.errors",
+    "InputError": "support.errors",
+}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'effcap' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"effcap.{_HOME_OF[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

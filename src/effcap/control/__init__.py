@@ -1,0 +1,1 @@
+"""Power policies, their scores and the search for the best one."""

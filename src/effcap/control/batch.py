@@ -1,0 +1,56 @@
+"""Hands cases to the compiled solver, on all cores when there are many."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from effcap.control.kernels.entries import solve_cases
+from effcap.control.kernels.layout import CASE, RESULT, Problem, Workspace, workspace
+from effcap.numerics.compiler import Records
+from effcap.support import progress
+from effcap.support.arrays import Values
+from effcap.support.threads import ordered_map, worker_count
+
+_CHUNK = 512
+_FIELDS: tuple[str, ...] = CASE.names or ()
+_LOCAL = threading.local()
+
+
+def make_cases(shape: tuple[int, ...], **fields: Values) -> Records:
+    """An array of cases. Fields that are not given are 0."""
+    if not shape:
+        return np.array(tuple([fields.get(name, 0) for name in _FIELDS]), CASE)
+    cases = np.zeros(shape, CASE)
+    for name, value in fields.items():
+        cases[name] = value
+    return cases
+
+
+def scratch(pieces: int = 0) -> Workspace:
+    """This thread's workspace, grown if need be."""
+    if getattr(_LOCAL, "pieces", -1) < pieces:
+        _LOCAL.pieces, _LOCAL.work = 2 * pieces, workspace(2 * pieces)
+    work: Workspace = _LOCAL.work
+    return work
+
+
+def run(problem: Problem, cases: Records, workers: int | None) -> Records:
+    """The results of `cases`, whose levels are filled in on the way. No case depends on another."""
+    results: Any = np.empty(cases.shape, RESULT)
+    flat_cases, flat_results = cases.reshape(-1), results.reshape(-1)
+    pieces = len(problem.law.landmarks) + len(problem.given.edges)
+    # A case on a long trace costs as much as a hundred on a density.
+    chunk = _CHUNK if len(problem.law.gains) < 1000 else _CHUNK // 32
+    if cases.size <= chunk:
+        solve_cases(problem, scratch(pieces), flat_cases, flat_results)
+        return results
+
+    def solve_chunk(first: int) -> None:
+        solve_cases(problem, scratch(pieces), flat_cases[first : first + chunk], flat_results[first : first + chunk])
+
+    solve_cases(problem, scratch(pieces), flat_cases[:0], flat_results[:0])  # compile outside the progress bar
+    with progress.task("solving", cases.size) as task:
+        for _ in ordered_map(solve_chunk, range(0, cases.size, chunk), worker_count(workers)):
+            task.advance(chunk)
+    return results

@@ -1,0 +1,100 @@
+"""Scores a policy that is known only as a function from gain to power."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from effcap.control.batch import make_cases, run
+from effcap.control.kernels.layout import GIVEN, Problem
+from effcap.control.rules import GainFunction
+from effcap.control.setting import Setting
+from effcap.fading.marginal import Marginal
+from effcap.numerics import fitting
+from effcap.numerics.compiler import Records
+from effcap.numerics.piecewise import Piecewise, evaluate
+from effcap.support.arrays import Floats
+from effcap.support.errors import ConvergenceError
+
+_REACH = 120.0  # nats of gain on either side of the law's centre
+_SLIVER = 1e-12
+_TOLERANCE = 1e-10
+_IRRELEVANT = -80.0  # a log-density below which the upper tail cannot matter
+_LEVEL = 1e-9
+
+
+def score_function(setting: Setting, power: GainFunction, kinks: Floats) -> Records:
+    """The results of `power` on a density. `kinks` are gains at which it is known not to be smooth."""
+    law = setting.fading._marginal
+
+    def scaled(u: Floats) -> Floats:
+        return law.scale * power(law.scale * np.exp(u))
+
+    table = _tabulate(scaled, law, np.log(kinks[kinks > 0] / law.scale))
+    cases = make_cases(setting.shape, form=GIVEN, log_peak=math.inf, beta=setting.beta)
+    results = run(Problem(law, setting.signal._curve, setting.signal._curve, table), cases, setting.workers)
+
+    samples = fitting.nodes(table.edges[:-1], table.edges[1:]).ravel()
+    results["peak_power"] = _supremum(scaled, samples, law) / law.scale
+    results["average_power"] += _power_beyond(scaled, table, law) / law.scale
+    strict = np.broadcast_to(np.equal(setting.theta, math.inf), setting.shape)
+    if strict.any():
+        with np.errstate(divide="ignore"):
+            least_rho = 1 / np.float64(_supremum(lambda u: np.exp(-u) / scaled(u), samples, law))
+        results["effective_capacity"][strict] = setting.signal._bits(np.array(least_rho))
+    return results
+
+
+def _tabulate(scaled: Callable[[Floats], Floats], law: Marginal, kinks: Floats) -> Piecewise:
+    start, end = max(law.least, law.centre - _REACH), min(law.top, law.centre + _REACH)
+    # Fine in the body, where a narrow feature would otherwise fall between the first samples.
+    body = law.landmarks[law.landmarks < law.top]
+    dense = np.linspace(body[:-1], body[1:], 1 + 512 // len(body) + 1).ravel() if len(body) > 1 else body
+    edges = np.unique(np.clip([*np.arange(start, end, 0.25), *dense, *kinks, end], start, end))
+
+    def tolerance(points: Floats, values: Floats) -> Floats:
+        steepness = np.median(np.abs(np.diff(values) / np.maximum(np.diff(points), 1e-300)), axis=1)
+        allowed = _TOLERANCE * values.max(axis=1) + 1e-15 * (1 + np.abs(points[:, 0])) * steepness
+        ignored = (points[:, 0] > law.centre) & (evaluate(law.log_density, points).max(axis=1) < _IRRELEVANT)
+        return np.where(ignored, math.inf, allowed)
+
+    try:
+        table, rough = fitting.fit(scaled, edges, tolerance, least_width=_SLIVER, most_pieces=400_000)
+    except ConvergenceError:
+        raise ConvergenceError(
+            "policy is too rough to integrate; it must be piecewise smooth, repeatable and in double precision"
+        ) from None
+    table.coefficients[rough, 0, 1:] = 0  # a polynomial through a jump would overshoot
+    return table
+
+
+def _supremum(function: Callable[[Floats], Floats], samples: Floats, law: Marginal) -> float:
+    """The greatest value: by zooming in on the best sample, or inf if it grows into an open tail."""
+    values = function(samples)
+    best = int(values.argmax())
+    greatest = float(values[best])
+    for open_ended, edge, inward in ((law.least < samples[0], 0, 1.0), (law.unbounded, len(samples) - 1, -1e-3)):
+        if open_ended and best == edge and greatest > function(samples[[edge]] + inward)[0] * (1 + 1e-4):
+            return math.inf
+    low, high = samples[max(best - 2, 0)], samples[min(best + 2, len(samples) - 1)]
+    for _ in range(4):
+        u = np.linspace(low, high, 65)
+        values = function(u)
+        best = int(values.argmax())
+        greatest, low, high = max(greatest, float(values[best])), u[max(best - 1, 0)], u[min(best + 1, 64)]
+    return greatest
+
+
+def _power_beyond(scaled: Callable[[Floats], Floats], table: Piecewise, law: Marginal) -> float:
+    """What a power that keeps growing past the table's ends adds to one that stays level there."""
+    extra = 0.0
+    for open_ended, edge, inward in ((law.least < table.edges[0], 0, 1.0), (law.top > table.edges[-1], -1, -1.0)):
+        u = table.edges[edge] + np.array([0, inward])
+        powers = scaled(u) if open_ended else np.zeros(2)
+        if powers[0] > powers[1] > 0:
+            outer, inner = evaluate(law.log_density, u)
+            decay = inner - outer + math.log(powers[1] / powers[0])
+            if decay < _LEVEL:
+                return math.inf
+            extra += powers[0] * math.exp(outer) * (1 / decay - 1 / (inner - outer))
+    return extra

@@ -1,0 +1,132 @@
+"""The records and codes that the compiled solver shares with its callers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from effcap.fading.marginal import Marginal
+from effcap.numerics import lanes
+from effcap.numerics.compiler import Record, Records
+from effcap.numerics.piecewise import Piecewise
+from effcap.numerics.quadrature import SIZE
+from effcap.signals.curve import Curve
+from effcap.support.arrays import Floats
+
+# A form is a family of policies. Its `level` picks one, and a higher level spends more.
+PRICED = 0  # the best for the design curve and design beta at a price of power; level = −ln(cutoff)
+CONSTANT = 1  # level = ln(power)
+INVERSION = 2  # one received SNR, clipped at the cap; level = ln(rho)
+STEADY = 3  # one received SNR that the cap allows in every frame; level = ln(rho)
+LOW_POWER = 4  # Theorem 3; level = −ln(cutoff)
+GIVEN = 5  # a table of power over u
+
+# A segment is a range of u on which a policy is one smooth formula.
+SILENT = 0
+FLAT = 1  # power = e^value
+HOLD = 2  # rho = value
+CURVE = 3  # rho solves Theorem 1's equation, with beta = value, on the pieces from `first` to `last`
+RAMP = 4  # rho = value·(1 − cutoff/z)
+TABLE = 5  # power is piece `first` of the given table
+
+# What the search makes equal to the case's `target`.
+FIXED = 0  # nothing: the level is given
+BUDGET = 1  # ln(average power)
+
+# How a search ended.
+MET = 0
+CEILING = 1  # even the form's highest level stays below the target
+UNCONVERGED = 2
+
+_MOST_TURNS = 64
+_SPARE_PANELS = 2000
+
+BOUNDLESS = 1e280
+"""Stands for an infinite received SNR."""
+
+POLICY = np.dtype(
+    [
+        ("form", "i8"),
+        ("design_beta", "f8"),
+        ("log_peak", "f8"),
+        ("level", "f8"),
+        # Where the goal falls inside a jump, a share of the frames uses the next level up.
+        ("upper_level", "f8"),
+        ("upper_share", "f8"),
+    ]
+)
+CASE = np.dtype([*POLICY.descr, ("beta", "f8"), ("goal", "i8"), ("target", "f8"), ("log_guess", "f8")])
+"""A policy, the beta to score it at, and its goal. The search fills in the levels."""
+
+RESULT = np.dtype(
+    [
+        ("status", "i8"),
+        ("effective_capacity", "f8"),
+        ("mean_rate", "f8"),
+        ("average_power", "f8"),
+        ("peak_power", "f8"),
+        ("log_cutoff", "f8"),
+        ("silent_probability", "f8"),
+    ]
+)
+"""In the user's units: bits, and gains as given."""
+
+SEGMENT = np.dtype(
+    [*((name, "i8") for name in ("kind", "first", "last")), *((name, "f8") for name in ("end", "value", "growth", "level"))]
+)
+"""It holds the u above the previous segment's `end`, up to its own. `growth` is d ln(rho) / d level."""
+
+_NODE_FIELDS = (
+    *("u", "weight", "log_weight", "odd_null", "even_null", "low", "high"),
+    *("rho", "rho_slope", "power", "power_slope", "log_power", "rate", "rate_slope", "log_loss"),
+)
+BATCH = np.dtype([*((name, "f8", (SIZE,)) for name in _NODE_FIELDS), ("source", "i8", (SIZE,)), *lanes.FIELDS])
+"""Nodes with weights `weight`·e^`log_weight`. A node adds `weight`·`power`·e^`log_power` to the power."""
+
+SUMS = np.dtype(
+    [
+        (name, "f8")
+        for name in (
+            *("start", "end", "segment"),
+            *("power_scale", "power", "power_slope", "power_error"),
+            *("loss_scale", "loss", "loss_slope", "loss_error", "loss_reach"),
+            *("served", "served_error", "rate", "rate_error"),
+        )
+    ]
+)
+"""Integrals of μ, e^(−βI), (1 − e^(−βI))/β and I. The first two are in units of e^`scale`.
+
+Slopes are derivatives with respect to the level; `loss_slope` integrates e^(−βI)·dI.
+"""
+
+
+class Problem(NamedTuple):
+    """What all cases of a batch share."""
+
+    law: Marginal
+    curve: Curve
+    """The rate that is delivered."""
+    design: Curve
+    """The rate that the policy was designed for."""
+    given: Piecewise
+
+
+class Workspace(NamedTuple):
+    """Scratch memory, allocated once for a batch."""
+
+    segments: Records
+    turns: Floats
+    """The ln(rho) at which the uncapped power turns from rising to falling or back, ended by inf."""
+    batch: Record
+    panels: Records
+    total: Record
+
+
+def workspace(pieces: int) -> Workspace:
+    """Enough scratch memory for a law's landmarks and a given table that have `pieces` between them."""
+    return Workspace(
+        segments=np.empty(pieces + 2 * _MOST_TURNS, SEGMENT),
+        turns=np.empty(_MOST_TURNS),
+        batch=np.zeros(1, BATCH)[0],
+        panels=np.empty(4 * pieces + _SPARE_PANELS, SUMS),
+        total=np.zeros(1, SUMS)[0],
+    )

@@ -1,0 +1,114 @@
+"""The one routine that scores a policy on independent frames."""
+
+import math
+from typing import NamedTuple
+
+from effcap.control.kernels.density import integrate_density
+from effcap.control.kernels.layout import CONSTANT, FLAT, HOLD, SILENT, Problem, Workspace
+from effcap.control.kernels.nodes import Pass
+from effcap.control.kernels.plan import plan
+from effcap.control.kernels.response import deliver, respond
+from effcap.control.kernels.states import sum_states
+from effcap.fading.marginal import VOID
+from effcap.numerics.compiler import Record, helper, inlined
+from effcap.numerics.elementary import log_add
+from effcap.numerics.quadrature import SIZE
+
+TOLERANCE = 1e-9
+"""For each panel's estimated error. The estimate is cautious: true errors are usually far smaller."""
+
+
+class Score(NamedTuple):
+    """A policy's figures, in nats. Slopes are derivatives with respect to the level."""
+
+    log_power: float
+    log_power_slope: float
+    capacity: float
+    capacity_slope: float
+    mean_rate: float
+    silent: float
+    converged: bool
+
+
+@helper
+def _least_rate(problem: Problem, work: Workspace) -> tuple[float, float]:
+    """The rate in the worst frame, and its slope. Every form's rate rises with the gain."""
+    if problem.law.zero_mass > 0:
+        return 0.0, 0.0
+    index, u = 0, max(problem.law.least, VOID)
+    while work.segments[index].end < u:
+        index += 1
+    for i in range(SIZE):
+        work.batch.u[i] = u
+    respond(problem.design.table, problem.given, work.segments[index], work.batch)
+    deliver(problem.curve.table, work.batch)
+    return work.batch.rate[0], work.batch.rate_slope[0]
+
+
+@helper
+def score(problem: Problem, case: Record, level: float, work: Workspace, rates: bool, tolerance: float) -> Score:
+    """Score the case's form at `level`. Without `rates`, only the power is found."""
+    law, total = problem.law, work.total
+    count = plan(problem.design, problem.given, case, level, work.turns, work.segments)
+    last = work.segments[count - 1]
+    if last.kind == HOLD and not len(law.gains) and (count == 1 or work.segments[count - 2].end == -math.inf):
+        # One received SNR in every frame: E[1/z] may converge too slowly for any quadrature.
+        rate, slope = _least_rate(problem, work)
+        return Score(math.log(last.value * law.inverse_mean), last.growth, rate, slope, rate, 0.0, True)
+    beta = case.beta if case.beta < math.inf else 0.0
+    run = Pass(level, beta, count, False, rates, tolerance)
+    converged = sum_states(problem, run, work) if len(law.gains) else integrate_density(problem, run, work)
+    log_power = total.power_scale + math.log(total.power) if total.power_scale > VOID / 2 else -math.inf
+    slope = total.power_slope / total.power
+    sends_at_zero = work.segments[0].kind == FLAT
+    if sends_at_zero and law.zero_mass > 0:
+        summed = log_add(log_power, work.segments[0].value + math.log(law.zero_mass))
+        log_power, slope = summed, slope * math.exp(log_power - summed)
+    if case.form == CONSTANT:
+        log_power, slope = level, 1.0
+    if not rates:
+        return Score(log_power, slope, math.nan, math.nan, math.nan, math.nan, converged)
+
+    mean_rate, served = total.rate, total.served
+    loss_scale, log_loss, loss_slope = total.loss_scale, total.loss_scale + math.log(total.loss), total.loss_slope
+    run = Pass(level, beta, count, True, True, tolerance)
+    converged &= sum_states(problem, run, work) if len(law.gains) else integrate_density(problem, run, work)
+    log_silent = total.loss_scale + math.log(total.loss)
+    log_loss = log_add(log_add(log_loss, log_silent), math.log(law.zero_mass))
+    silent = min(math.exp(log_silent) + (0.0 if sends_at_zero else law.zero_mass), 1.0)
+    if count == 1 and last.kind == SILENT:
+        silent = 1.0
+    if case.beta == math.inf:
+        capacity, capacity_slope = _least_rate(problem, work)
+    else:
+        capacity = _capacity(beta, served, log_loss)
+        capacity_slope = loss_slope * math.exp(loss_scale - log_loss)
+    return Score(log_power, slope, min(capacity, mean_rate), capacity_slope, mean_rate, silent, converged)
+
+
+@inlined
+def _capacity(beta: float, served: float, log_loss: float) -> float:
+    if beta * served > 0.5:
+        return -log_loss / beta
+    return -math.log1p(-beta * served) / beta if beta * served > 1e-17 else served
+
+
+@helper
+def blend(lower: Score, upper: Score, share: float, beta: float) -> Score:
+    """The score of using `upper` in a `share` of the frames, chosen at random, and `lower` in the rest."""
+    gained = upper.capacity - lower.capacity
+    if beta == math.inf:
+        gained = gained if share == 1 else 0.0
+    elif beta * gained > 1e-17:
+        gained = -math.log1p(share * math.expm1(-beta * gained)) / beta if share < 1 else gained
+    else:
+        gained *= share
+    return Score(
+        log_add(lower.log_power + math.log1p(-share), upper.log_power + math.log(share)),
+        math.nan,
+        lower.capacity + gained,
+        math.nan,
+        lower.mean_rate + share * (upper.mean_rate - lower.mean_rate),
+        lower.silent + share * (upper.silent - lower.silent),
+        lower.converged and upper.converged,
+    )

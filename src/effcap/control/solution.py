@@ -1,0 +1,163 @@
+"""The result of solving or evaluating a policy."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from effcap.control.rules import Rule
+from effcap.fading.base import Fading
+from effcap.fading.finite import FiniteFading
+from effcap.signals.base import Signal
+from effcap.support.arrays import Floats, Values, plain, read_only
+from effcap.support.checks import NON_NEGATIVE, reals
+from effcap.support.display import Displayed, Figure
+from effcap.support.errors import InputError
+
+_NOISE = "× noise power"
+_SAME_LEVEL = 1e-9  # two powers this close differ by rounding, not by design
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Displayed):
+    """A power policy and its figures. It is immutable.
+
+    With scalar arguments each figure is a float. With arrays each has their broadcast shape, and
+    `solution[i]` is one point. Powers are linear, in units of the noise power.
+    """
+
+    signal: Signal
+    fading: Fading
+    policy: str
+    snr_db: Values
+    """The budget on the average power. Where none was given, the power that is spent."""
+    theta: Values
+    tb: Values
+    peak_db: Values
+    """The cap on the power, or None."""
+    status: Values
+    """`"ok"`, or with `errors="record"` also `"infeasible"` or `"unconverged"`."""
+    effective_capacity: Values
+    """The greatest constant arrival rate that meets the QoS exponent, in bit/s/Hz."""
+    mean_rate: Values
+    average_power: Values
+    """E[μ]. It is below the budget where the cap or the policy's form cannot spend it all."""
+    peak_power: Values
+    """The greatest power over all the gains that the channel can take."""
+    log_cutoff: Values
+    """The natural logarithm of `cutoff`. It stays finite where the cutoff underflows."""
+    silent_probability: Values
+    """The share of frames in which nothing is sent."""
+    warnings: tuple[str, ...]
+    _rule: Rule
+
+    _FIGURES: ClassVar[tuple[Figure, ...]] = (
+        Figure("signal", "Signal"),
+        Figure("fading", "Fading"),
+        Figure("policy", "Policy"),
+        Figure("snr_db", "Power budget", "dB"),
+        Figure("peak_db", "Power cap", "dB"),
+        Figure("theta", "QoS exponent theta", "per bit"),
+        Figure("tb", "Frame length TB", "symbols"),
+        Figure("effective_capacity", "Effective capacity", "bit/s/Hz"),
+        Figure("mean_rate", "Mean rate", "bit/s/Hz"),
+        Figure("average_power", "Average power", _NOISE),
+        Figure("peak_power", "Peak power", _NOISE),
+        Figure("ebn0_db", "Eb/N0", "dB"),
+        Figure("cutoff", "Cutoff gain"),
+        Figure("log_cutoff", "ln(cutoff gain)"),
+        Figure("silent_probability", "Share of silent frames"),
+        Figure("status", None),
+        Figure("warnings", None),
+    )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The broadcast shape of the arguments: `()` for one point."""
+        return np.shape(self.effective_capacity)
+
+    @property
+    def cutoff(self) -> Values:
+        """The greatest gain at or below which nothing is ever sent."""
+        return plain(np.exp(np.asarray(self.log_cutoff)))
+
+    @property
+    def ebn0_db(self) -> Values:
+        """The average power over the effective capacity, in dB. It is inf where that capacity is 0."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.divide(self.average_power, self.effective_capacity)
+            return plain(np.where(np.equal(self.effective_capacity, 0), math.inf, 10 * np.log10(ratio)))
+
+    def power(self, z: ArrayLike) -> Values:
+        """The power sent at each power gain `z`. For an array of solutions, `z` broadcasts with it."""
+        return self._at(z, lambda _, powers: powers)
+
+    def rate(self, z: ArrayLike) -> Values:
+        """The rate in bit/s/Hz at each power gain `z`."""
+        return self._at(z, self._rate)
+
+    def _rate(self, gains: Floats, powers: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.signal._bits(gains * powers)
+
+    def _at(self, z: ArrayLike, figure: Any) -> Values:
+        gains = reals("z", z, NON_NEGATIVE)
+        values = self._rule.mean(gains, figure)
+        if self.shape or math.isnan(self.effective_capacity):
+            values = np.where(np.isnan(self.effective_capacity), math.nan, values)
+        return plain(np.asarray(values))
+
+    @property
+    def states(self) -> Any:
+        """On finite fading, a record array of `state`, `gain`, `share`, `power` and `rate`; else None.
+
+        A state that shares its frames between two power levels has two rows. A trace's states are its
+        distinct gains.
+        """
+        if not isinstance(self.fading, FiniteFading):
+            return None
+        self._require_one_point("states")
+        gains, shares = self.fading._states()
+        (first_share, first), *others = [(share, power(gains)) for share, power in self._rule.levels()]
+        state, powers = np.arange(len(gains)), first
+        for share, second in others:
+            split = np.abs(second - first) > _SAME_LEVEL * second
+            state = np.concatenate([state, state[split]])
+            shares = np.concatenate([np.where(split, first_share * shares, shares), share * shares[split]])
+            powers = np.concatenate([np.where(split, first, first + share * (second - first)), second[split]])
+        columns = [state, gains[state], shares, powers, self._rate(gains[state], powers)]
+        order = np.argsort(state, kind="stable")
+        names = ("state", "gain", "share", "power", "rate")
+        return read_only(np.rec.fromarrays([column[order] for column in columns], names=names))
+
+    def _require_one_point(self, purpose: str) -> None:
+        if self.shape:
+            raise InputError(f"{purpose} needs one solution, not an array of shape {self.shape}; pick one with [i]")
+        if math.isnan(self.effective_capacity):
+            raise InputError(f"{purpose} needs a policy, and this solution has none: its status is {self.status!r}")
+
+    def __getitem__(self, index: Any) -> Self:
+        if not self.shape:
+            raise TypeError("this solution is a single point, so it cannot be indexed")
+
+        def pick(value: Any) -> Any:
+            if isinstance(value, np.ndarray):
+                return plain(np.asarray(value[index]))
+            return tuple(map(pick, value)) if isinstance(value, tuple) else value
+
+        picked = {field.name: pick(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        return type(self)(**picked | {"_rule": self._rule.pick(self.shape, index)})
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("this solution is a single point, so it has no length")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[index] for index in range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True

@@ -1,0 +1,1 @@
+"""What the air does: laws, states and samples of the power gain."""

@@ -1,0 +1,45 @@
+"""What every fading channel offers."""
+
+import functools
+from abc import ABC, abstractmethod
+
+from effcap.fading.marginal import Marginal
+from effcap.support.checks import Range
+
+MEAN_GAIN = Range(1e-100, 1e100, "from 1e-100 to 1e100")
+
+
+class Fading(ABC):
+    """The law of the power gain z."""
+
+    _name: str
+
+    @property
+    def name(self) -> str:
+        """A short description. For a built-in law it is a name that `as_fading` accepts."""
+        return self._name
+
+    @property
+    def mean(self) -> float:
+        """The mean gain E[z]."""
+        return self._moment(1)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self._name}>"
+
+    @abstractmethod
+    def _moment(self, order: int) -> float:
+        """E[z^order] for an order of −1, 1 or 2. It is inf where it diverges."""
+
+    @abstractmethod
+    def _tabulate(self) -> Marginal: ...
+
+    @functools.cached_property
+    def _marginal(self) -> Marginal:
+        return self._tabulate()
+
+
+def spell(family: str, **options: float) -> str:
+    """The name of a law. A mean gain of 1 goes without saying."""
+    shown = [f"{key}={value:.12g}" for key, value in options.items() if (key, value) != ("omega", 1)]
+    return f"{family}:{','.join(shown)}" if shown else family

@@ -1,0 +1,165 @@
+"""Any continuous SciPy distribution, as the law of the power gain."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from effcap.fading.base import MEAN_GAIN, Fading
+from effcap.fading.density import with_straight_tail
+from effcap.fading.marginal import DEEPEST, VOID, Marginal
+from effcap.numerics import fitting, quadrature
+from effcap.numerics.piecewise import Piecewise, evaluate
+from effcap.support.arrays import Floats
+from effcap.support.checks import real
+from effcap.support.errors import ConvergenceError, InputError
+
+_AMPLITUDE_LAWS = {"rayleigh": "Rayleigh()", "rice": "Rician(k)", "nakagami": "Nakagami(m)"}
+_REACH = 400.0  # nats of gain on either side of the median
+_SLIVER = 1e-11
+_MASS_TOLERANCE = 3e-9
+_LEVEL = 1e-9  # a tail whose slope is nearer to 0 than this does not decay
+
+
+def is_scipy_law(value: object) -> bool:
+    """Whether `value` has the methods of a SciPy distribution, in the classic or the newer style."""
+    return hasattr(value, "cdf") and hasattr(value, "support")
+
+
+class ScipyLaw(Fading):
+    """Wraps a distribution. Only its density, its CDF and its median are relied on."""
+
+    def __init__(self, law: Any) -> None:
+        self._law = law
+        family = getattr(getattr(law, "dist", law), "name", None) or str(law).partition("(")[0].lower()
+        if family in _AMPLITUDE_LAWS:
+            raise InputError(
+                f"SciPy's {family} is a law of amplitude, and fading is a law of the power gain; "
+                f"use effcap.{_AMPLITUDE_LAWS[family]}"
+            )
+        try:
+            low, high = law.support()
+            continuous = hasattr(law, "logpdf") and np.all(law.pdf(law.median()) != math.inf)
+        except TypeError:
+            raise InputError(f"SciPy's {family} needs its parameters, as in stats.{family}(2)") from None
+        if not continuous:
+            raise InputError(f"SciPy's {family} is not continuous; use Discrete(gains, probabilities=...)")
+        if np.ndim(low) or not 0 <= low < high:
+            raise InputError(f"SciPy's {family} has support ({low}, {high}); it must be one law of gains, 0 or more")
+        self._support = float(low), float(high)
+        self._median = real(f"the median of SciPy's {family}", law.median(), MEAN_GAIN)
+        arguments = [*map(str, getattr(law, "args", ())), *(f"{k}={v}" for k, v in getattr(law, "kwds", {}).items())]
+        self._name = f"scipy.stats.{family}({', '.join(arguments)})"
+
+    def _ask(self, method: Callable[[Floats], Any], u: Floats) -> Floats:
+        """SciPy's answer at these gains. Far into the tails its overflows are expected."""
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.asarray(method(np.clip(self._median * np.exp(u), *self._support)), dtype=float)
+
+    def _log_density(self, u: Floats) -> Floats:
+        values = self._ask(self._law.logpdf, u) + u + math.log(self._median)
+        return np.where(np.isfinite(values) & (values > VOID), values, VOID)
+
+    def _tabulate(self) -> Marginal:
+        with np.errstate(divide="ignore"):
+            least, greatest = np.log(np.array(self._support) / self._median).tolist()
+        edges = self._first_edges(least, greatest)
+        table = self._fit(edges)
+        if least == -math.inf:
+            outer = np.array([edges[0], max(edges[0] / 2, edges[1]) if edges[0] < -40 else edges[1]])
+            slope = float(np.diff(self._log_density(outer))[0] / np.diff(outer)[0])
+            if not slope > _LEVEL:
+                raise InputError(f"{self._name} has too much weight on gains near 0 to be integrated")
+            table = with_straight_tail(table, slope)
+        # Below this the integrator's own widening panels take over.
+        significant = table.coefficients[:, 0, 0] > -60
+        first = max(int(significant.argmax()) - 1, 0) if least == -math.inf else 0
+        marginal = Marginal(
+            scale=self._median,
+            least=least,
+            centre=0.0,
+            top=float(edges[-1]),
+            unbounded=greatest > edges[-1],
+            zero_mass=0.0,
+            log_density=table,
+            landmarks=table.edges[first:].copy(),
+        )
+        mass = _moment(marginal, 0)
+        if not abs(mass - 1) < _MASS_TOLERANCE:
+            raise ConvergenceError(f"the density of {self._name} integrates to {mass:.10g}, not to 1")
+        return marginal._replace(inverse_mean=_moment(marginal, -1))
+
+    def _first_edges(self, least: float, greatest: float) -> Floats:
+        """Edges that thin out away from the median and stop where SciPy's density underflows."""
+        distances = np.geomspace(1e-9, _REACH, 60)
+        bulk = self._ask(self._law.cdf, distances) - self._ask(self._law.cdf, -distances)
+        distances = distances[np.argmax(bulk > 0.2) :]
+        probes = np.unique(np.clip([*-distances, 0, *distances], least, greatest))
+        values = self._log_density(probes)
+        alive = np.flatnonzero(values > -DEEPEST)
+        if not len(alive):
+            raise ConvergenceError(f"the density of {self._name} is zero wherever it was sampled")
+        first, last = max(alive[0] - 1, 0), min(alive[-1] + 1, len(probes) - 1)
+        edges: Floats = probes[first : last + 1] if least == -math.inf else probes[: last + 1]
+        if least == -math.inf and values[0] > VOID:
+            edges = probes[: last + 1]
+        elif least == -math.inf:
+            edges[0] = self._underflow(edges[1], edges[0])
+        if edges[-1] < greatest:
+            edges[-1] = self._underflow(edges[-2], edges[-1])
+        return np.unique(edges)
+
+    def _underflow(self, inner: float, outer: float) -> float:
+        """The last place on the way out where the density is a normal float."""
+        for _ in range(8):
+            u = np.linspace(inner, outer, 64)
+            alive = np.flatnonzero(self._log_density(u) - np.maximum(u + math.log(self._median), 0) > -650)
+            last = int(alive[-1]) if len(alive) else 0
+            if last == len(u) - 1:
+                return outer
+            inner, outer = u[last], u[last + 1]
+        return float(inner)
+
+    def _fit(self, edges: Floats) -> Piecewise:
+        def tolerance(points: Floats, values: Floats) -> Floats:
+            # Near an end of the support, rounding z moves the density by its slope times an ulp.
+            steepness = np.median(np.abs(np.diff(values) / np.diff(points)), axis=1)
+            depth = -np.minimum(values.max(axis=1), 0)
+            allowed: Floats = 2e-11 * (1 + depth) * np.exp(np.clip(depth - 60, 0, 12)) + 4e-16 * steepness
+            return allowed
+
+        table, rough = fitting.fit(self._log_density, edges, tolerance, least_width=_SLIVER)
+        # A sliver holds a jump or a pole. It gets a level density with the right mass.
+        starts, ends = table.edges[:-1][rough], table.edges[1:][rough]
+        masses = self._ask(self._law.cdf, ends) - self._ask(self._law.cdf, starts)
+        table.coefficients[rough] = 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table.coefficients[rough, 0, 0] = np.where(masses > 0, np.log(masses / (ends - starts)), VOID)
+        return table
+
+    def _moment(self, order: int) -> float:
+        return _moment(self._marginal, order) * self._median**order
+
+
+def _moment(marginal: Marginal, order: int) -> float:
+    """E[e^(order·u)] from the table, with each tail continued as a power law."""
+    table = marginal.log_density
+    edges = table.edges[1:] if marginal.least == -math.inf else table.edges
+    cuts = np.unique(np.concatenate([np.linspace(edges[:-1], edges[1:], 5).ravel(), np.arange(edges[0], edges[-1])]))
+    widths = np.diff(cuts)
+    inside = quadrature.NODES.clip(1e-14, 1 - 1e-14)
+    u = np.minimum(cuts[:-1, None] + widths[:, None] * inside, np.nextafter(cuts[1:, None], -math.inf))
+    with np.errstate(over="ignore"):
+        total = float(np.exp(evaluate(table, u) + order * u) @ quadrature.WEIGHTS @ widths)
+    for open_ended, edge, inward in ((marginal.least == -math.inf, edges[0], 1), (marginal.unbounded, edges[-1], -1)):
+        ends = np.array([edge - 1, edge] if inward > 0 else [edge, edge - (edge - edges[0]) / 1e3])
+        outer, inner = evaluate(table, ends) + order * ends
+        decay = (inner - outer) / abs(ends[1] - ends[0])
+        if open_ended and outer > VOID / 2:
+            if decay < _LEVEL:
+                return math.inf
+            total += math.exp(inner if inward > 0 else outer) / decay
+    return total

@@ -1,0 +1,42 @@
+"""Measured gains in time order."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from effcap.fading.finite import FiniteFading
+from effcap.support.arrays import Floats
+from effcap.support.checks import FINITE, POSITIVE, real
+
+
+class Trace(FiniteFading):
+    """Measured power gains, linear and in time order. `solve` treats them as equally likely.
+
+    Args:
+        gains: A 1-D sequence. Zeros are outages, and are kept.
+        interval: The seconds between samples.
+        mean_db: The mean level that was removed from the gains, if they were normalised.
+        name: What to call it in tables and plots.
+    """
+
+    def __init__(
+        self, gains: ArrayLike, *, interval: float | None = None, mean_db: float = 0.0, name: str | None = None
+    ) -> None:
+        super().__init__(gains)
+        self._interval = None if interval is None else real("interval", interval, POSITIVE)
+        self._mean_db = real("mean_db", mean_db, FINITE)
+        self._name = f"trace of {len(self._gains):,} gains" if name is None else str(name)
+        self._require_signal()
+
+    @property
+    def interval(self) -> float | None:
+        """The seconds between samples, if known."""
+        return self._interval
+
+    @property
+    def mean_db(self) -> float:
+        """The level in dB that was removed when the gains were scaled to mean 1, or else 0."""
+        return self._mean_db
+
+    def _states(self) -> tuple[Floats, Floats]:
+        gains, counts = np.unique(self._gains, return_counts=True)
+        return gains, counts / len(self._gains)

@@ -1,0 +1,1 @@
+"""Piecewise polynomials, quadrature and root finding: nothing here knows about radios."""

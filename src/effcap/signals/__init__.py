@@ -1,0 +1,1 @@
+"""What is sent: rate curves over the received SNR."""

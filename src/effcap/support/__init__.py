@@ -1,0 +1,1 @@
+"""Errors, input checks, storage, progress and threads: nothing here knows about radios."""

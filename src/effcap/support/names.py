@@ -1,0 +1,61 @@
+"""Names such as `nakagami:m=2,omega=0.5`, and suggestions for misspelt ones."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable
+
+from effcap.support.errors import InputError
+
+_IGNORED = re.compile(r"[\s\-_‐‑–]")
+
+
+def simplify(name: str) -> str:
+    """The name without its letter case, spaces and hyphens."""
+    return _IGNORED.sub("", name).lower()
+
+
+def unknown(what: str, value: object, known: Iterable[str], *, allowed: str | None = None) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one if any is near."""
+    spellings = {simplify(name): name for name in known}
+    near = difflib.get_close_matches(simplify(str(value)), spellings, n=1)
+    hint = f"; did you mean {spellings[near[0]]!r}?" if near else "."
+    return InputError(f"unknown {what} {value!r}{hint} Allowed: {allowed or ', '.join(spellings.values())}")
+
+
+def choose(what: str, value: object, known: Collection[str]) -> str:
+    """The member of `known` that `value` spells."""
+    if isinstance(value, str):
+        if value in known:
+            return value
+        for name in known:
+            if simplify(name) == simplify(value):
+                return name
+    raise unknown(what, value, known)
+
+
+def parse_options(name: str, known: Collection[str]) -> dict[str, str]:
+    """The `key=value` pairs after the colon of `name`."""
+    family, _, tail = name.partition(":")
+    options: dict[str, str] = {}
+    for item in filter(str.strip, tail.split(",")):
+        if not known:
+            raise InputError(f"{family!r} takes no options, but {item.strip()!r} was given")
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"{item.strip()!r} in {name!r} must read key=value; keys: {', '.join(known)}")
+        key = choose(f"{family.strip()} option", key.strip(), known)
+        if key in options:
+            raise InputError(f"{name!r} gives {key} twice; give it once")
+        options[key] = value.strip()
+    return options
+
+
+def parse_numbers(name: str, known: Collection[str]) -> dict[str, float]:
+    """The options of `name`, which must all be numbers."""
+    numbers = {}
+    for key, text in parse_options(name, known).items():
+        try:
+            numbers[key] = float(text.replace("−", "-"))
+        except ValueError:
+            raise InputError(f"{key} in {name!r} is {text!r}; it must be a number") from None
+    return numbers

@@ -1,0 +1,63 @@
+"""Atomic writes, and a cache of arrays that can fail in any way without harm."""
+
+import contextlib
+import hashlib
+import io
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from effcap.support.arrays import Floats
+
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+@contextlib.contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A scratch path to write to. It replaces `path` only if the block ends without an error."""
+    scratch = path.with_name(f".{os.urandom(6).hex()}.part{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def cache_folder() -> Path:
+    """The user's cache folder for effcap, or the one that `EFFCAP_CACHE_DIR` names."""
+    import platformdirs
+
+    return Path(os.environ.get("EFFCAP_CACHE_DIR") or platformdirs.user_cache_dir("effcap", appauthor=False))
+
+
+def load_cached(key: bytes, count: int) -> list[Floats] | None:
+    """The `count` arrays kept under `key`, or None if they are missing or damaged."""
+    try:
+        content = _cache_path(key).read_bytes()
+    except OSError:
+        return None
+    digest, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
+    if digest != hashlib.sha256(key + payload).digest():
+        return None
+    stream = io.BytesIO(payload)
+    return [np.load(stream, allow_pickle=False) for _ in range(count)]
+
+
+def store_cached(key: bytes, arrays: Sequence[Floats]) -> None:
+    """Keep `arrays` under `key`, if the cache can be written."""
+    stream = io.BytesIO()
+    for array in arrays:
+        np.save(stream, array)
+    payload = stream.getvalue()
+    path = _cache_path(key)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(hashlib.sha256(key + payload).digest() + payload)
+
+
+def _cache_path(key: bytes) -> Path:
+    return cache_folder() / "tables" / hashlib.sha256(key).hexdigest()[:32]
