@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from effcap.fading.laws import Rician as Rician
     from effcap.fading.names import as_fading as as_fading
     from effcap.fading.trace import Trace as Trace
+    from effcap.files.constellations import read_constellation as read_constellation
+    from effcap.files.traces import read_trace as read_trace
     from effcap.signals.base import Signal as Signal
     from effcap.signals.constellation import Constellation as Constellation
     from effcap.signals.gaussian import Gaussian as Gaussian
@@ -42,6 +44,8 @@ _HOME_OF = {
     "Rician": "fading.laws",
     "as_fading": "fading.names",
     "Trace": "fading.trace",
+    "read_constellation": "files.constellations",
+    "read_trace": "files.traces",
     "Signal": "signals.base",
     "Constellation": "signals.constellation",
     "Gaussian": "signals.gaussian",

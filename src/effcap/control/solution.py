@@ -133,6 +133,12 @@ class Solution(Displayed):
         names = ("state", "gain", "share", "power", "rate")
         return read_only(np.rec.fromarrays([column[order] for column in columns], names=names))
 
+    def _remarks(self) -> list[str]:
+        unspent = 0.0 if self.shape else 1 - self.average_power / max(10 ** (self.snr_db / 10), 1e-300)
+        if not (1e-6 < unspent < 1 and self.snr_db < math.inf):
+            return []
+        return [f"The policy leaves {100 * unspent:.3g}% of the power budget unspent."]
+
     def _require_one_point(self, purpose: str) -> None:
         if self.shape:
             raise InputError(f"{purpose} needs one solution, not an array of shape {self.shape}; pick one with [i]")

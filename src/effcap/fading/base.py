@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 from effcap.fading.marginal import Marginal
 from effcap.support.checks import Range
+from effcap.support.source import Source
 
 MEAN_GAIN = Range(1e-100, 1e100, "from 1e-100 to 1e100")
 
@@ -13,6 +14,7 @@ class Fading(ABC):
     """The law of the power gain z."""
 
     _name: str
+    _source: Source | None = None
 
     @property
     def name(self) -> str:
@@ -23,6 +25,11 @@ class Fading(ABC):
     def mean(self) -> float:
         """The mean gain E[z]."""
         return self._moment(1)
+
+    @property
+    def source(self) -> Source | None:
+        """How it was read, if it came from a file."""
+        return self._source
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name}>"

@@ -12,6 +12,7 @@ from effcap.numerics.piecewise import evaluate
 from effcap.signals.curve import FALL, RATE, Curve
 from effcap.support.arrays import Floats, Values, plain
 from effcap.support.checks import NON_NEGATIVE_OR_INF, reals
+from effcap.support.source import Source
 
 
 class Spread(NamedTuple):
@@ -25,11 +26,17 @@ class Signal(ABC):
     """What is sent. The solver sees only the bits that it delivers at each received SNR."""
 
     _name: str
+    _source: Source | None = None
 
     @property
     def name(self) -> str:
         """A short description. For a built-in signal it is the name that `as_signal` accepts."""
         return self._name
+
+    @property
+    def source(self) -> Source | None:
+        """How it was read, if it came from a file."""
+        return self._source
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name}>"

@@ -3,9 +3,12 @@
 import html
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
+
+
+Grid: TypeAlias = Sequence[Sequence[str]]
 
 
 class Figure(NamedTuple):
@@ -54,7 +57,7 @@ def jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else value.name
 
 
-def columns(rows: Sequence[Sequence[str]]) -> str:
+def columns(rows: Grid) -> str:
     """Rows of cells, aligned."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
@@ -73,20 +76,34 @@ class Displayed:
             if figure.label and value is not None
         ]
 
-    def _noted_rows(self) -> list[tuple[str, str]]:
-        return [*self._rows(), *(("Warning", printable(text)) for text in getattr(self, "warnings", ()))]
+    def _grids(self) -> list[Grid]:
+        """Tables that follow the figures."""
+        return []
+
+    def _remarks(self) -> list[str]:
+        """Sentences that close the display."""
+        return []
+
+    def _text(self) -> str:
+        """Everything but the warnings, which the command line has already shown."""
+        blocks = [*map(columns, [self._rows(), *self._grids()]), "\n".join(map(printable, self._remarks()))]
+        return "\n\n".join(filter(None, blocks))
+
+    def _warning_lines(self) -> list[str]:
+        return [f"Warning: {printable(text)}" for text in getattr(self, "warnings", ())]
 
     def to_dict(self) -> dict[str, Any]:
         """The figures under their attribute names, ready for `json.dumps`."""
         return {figure.attribute: jsonable(getattr(self, figure.attribute)) for figure in self._FIGURES}
 
     def __repr__(self) -> str:
-        return columns(self._noted_rows())
+        return "\n".join([self._text(), *self._warning_lines()])
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align:left">{1}</{0}>'
-        rows = (
-            f"<tr>{cell.format('th', html.escape(label))}{cell.format('td', html.escape(text))}</tr>"
-            for label, text in self._noted_rows()
-        )
-        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+        def table(grid: Grid) -> str:
+            cells = ("".join(f'<td style="text-align:left">{html.escape(text)}</td>' for text in row) for row in grid)
+            return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+
+        lines = (f"<p>{html.escape(text)}</p>" for text in [*self._remarks(), *self._warning_lines()])
+        body = "".join([*map(table, [self._rows(), *self._grids()]), *lines])
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -59,3 +59,14 @@ def parse_numbers(name: str, known: Collection[str]) -> dict[str, float]:
         except ValueError:
             raise InputError(f"{key} in {name!r} is {text!r}; it must be a number") from None
     return numbers
+
+
+def option(name: str) -> str:
+    """An argument as both the command line and Python spell it."""
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+def listing(names: Iterable[object], most: int = 24) -> str:
+    """The first few of `names`, and how many more there are."""
+    words = [str(name) for name in names]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")

@@ -1,0 +1,74 @@
+"""Reads one cell as people write it: `−12,5 dB`, `0.3-1.2i`, `n/a`."""
+
+import functools
+import math
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nil", "missing"}
+)
+UNIT = r"db(?:m|w|fs|u?v|-?hz)?|[munpμ]?w"
+
+_DASHES = dict.fromkeys(map(ord, "−‐‑‒–—"), "-") | dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
+_WITH_UNIT = re.compile(rf"([+-]? ?{_REAL}) ?({UNIT})?")
+_COMPLEX = re.compile(rf"([+-]?{_REAL}(?=[+-]))?\+?([+-]?)(?:({_REAL})?\*?[ij]|[ij]\*?({_REAL}))")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?(?: ?[a-z]+)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?(?: ?[a-z]+)?"),
+}
+_DATE = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*")
+
+
+class Number(NamedTuple):
+    """A cell's value, NaN if it is missing, and the unit written after it."""
+
+    value: complex
+    unit: str = ""
+
+
+def tidy(text: str) -> str:
+    """The cell in lower case, without quotes, padding or typographic characters."""
+    return unicodedata.normalize("NFKC", text).translate(_DASHES).strip().lstrip("=").strip("\"' ").lower()
+
+
+def is_missing(text: str) -> bool:
+    """Whether the cell says that it has no value."""
+    return tidy(text) in MISSING
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def parse(text: str, decimal: str = ".") -> Number | None:
+    """The number in a cell whose decimal mark is `decimal`, or None if the cell holds other text."""
+    text = tidy(text)
+    if text in MISSING:
+        return Number(math.nan)
+    other = "," if decimal == "." else "."
+    if _GROUPED[decimal].fullmatch(text) and (other not in text or decimal in text):
+        text = re.sub(rf"[{other}' ]", "", text)
+    elif other in text:
+        return None
+    text = re.sub(r"(?<=[\d.])d(?=[+-]?\d)", "e", text.replace(",", "."))  # Fortran writes 1.0D+00
+    if match := _WITH_UNIT.fullmatch(text):
+        return Number(float(match[1].replace(" ", "")), match[2] or "")
+    match = _COMPLEX.fullmatch(text.replace(" ", "").removeprefix("(").removesuffix(")"))
+    if match is None or text in ("i", "j"):  # a lone letter is a column's name
+        return None
+    return Number(complex(float(match[1] or 0), float(match[2] + (match[3] or match[4] or "1"))))
+
+
+def is_number(text: str) -> bool:
+    """Whether the cell holds a value under either decimal mark."""
+    return not is_missing(text) and (parse(text) is not None or parse(text, ",") is not None)
+
+
+def is_date(text: str) -> bool:
+    """Whether the cell looks like a date or a time of day."""
+    return bool(_DATE.fullmatch(text.strip()))
+
+
+def as_text(value: Any) -> str:
+    """A workbook's or a JSON document's value as a cell of text."""
+    return "" if value is None else str(value)

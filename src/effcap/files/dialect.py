@@ -1,0 +1,148 @@
+"""Works out how a text table is laid out from its first lines: delimiter, header and decimal mark."""
+
+import collections
+import csv
+import re
+from typing import NamedTuple
+
+from effcap.files import cells
+from effcap.files.table import decimal_mark
+from effcap.support.errors import InputError
+
+SPACES, NO_DELIMITER = " ", "\x1f"
+COMMENT = re.compile(r"\s*\"?(#(?!n/a)+|%+|//|!)\s*", re.IGNORECASE)
+
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+# Between spaces, a unit or an imaginary part belongs to the word before it.
+_WORD = re.compile(
+    rf"\"[^\"]*\"|\[[^\]]*\]|\S+(?: [-+] ?\S+[ij]\b)?(?: (?:\([^)]*\)|\[[a-z/]+\]|(?:{cells.UNIT})(?!\S)))?",
+    re.IGNORECASE,
+)
+_UNIT_CELL = re.compile(
+    rf"[\[(].*[\])]|{cells.UNIT}|[munμ]?s|sec(onds?)?|[kmg]?hz|lin(ear)?|k?m(/[sh])?|m?v|%|deg|°c?|[kmg]?bps|units?:?"
+)
+_ONE_DECIMAL = re.compile(r"[+-]?\d+(,\d+(e[+-]?\d+)?)? ?[a-z]*")
+
+
+class Dialect(NamedTuple):
+    """A text table's layout."""
+
+    delimiter: str
+    names: list[str]
+    header: list[str]
+    """The header's cells as written, so that a repeat of it can be skipped."""
+    numeric: list[int]
+    first: int
+    """How many lines come before the data."""
+    decimal: str
+    ambiguous: bool
+    """Whether lines such as `1,5` could be either two integers or one decimal."""
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A line's cells."""
+    if delimiter == SPACES:
+        return [word.strip('"') for word in _WORD.findall(line)]
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def detect(lines: list[str], decimal: str | None) -> Dialect:
+    """The layout of a table that starts with `lines`."""
+    content = [line for line in lines if line.strip() and not COMMENT.match(line)]
+    delimiter, width = _delimiter(content)
+    ambiguous = False
+    if delimiter == "," and width == 2 and decimal != ".":
+        data = [cells.tidy(line) for line in content if any(map(cells.is_number, split(line, ",")))]
+        if all(map(_ONE_DECIMAL.fullmatch, data)):
+            header = _layout(lines, ",", 2).header
+            titled = not any(map(cells.is_number, split(content[0], ",")))
+            if decimal == "," or (not header and (titled or not all("," in line for line in data))):
+                delimiter, width = NO_DELIMITER, 1
+            else:
+                ambiguous = not header
+    found = _layout(lines, delimiter, width)
+    rows = [split(line, delimiter) for line in lines[found.first :]]
+    mark = decimal_mark(row[index] for row in rows for index in found.numeric if index < len(row))
+    return found._replace(decimal=decimal or mark or ("," if delimiter == ";" else "."), ambiguous=ambiguous)
+
+
+def _delimiter(content: list[str]) -> tuple[str, int]:
+    """The first delimiter that splits most lines of numbers into equally many cells."""
+    with_digits = [line for line in content if re.search(r"\d", line)]
+    with_digits = with_digits[len(with_digits) // 4 :]  # past any preamble
+    for delimiter in _DELIMITERS:
+        rows = [split(line, delimiter) for line in with_digits]
+        widths = [len(row) for row in rows if len(row) > 1 and any(map(cells.is_number, row))]
+        if 2 * len(widths) <= len(rows):
+            continue
+        # In `1,5 2,5` the commas are decimal marks: split at them, the middle cell is no number.
+        if delimiter == "," and sum(_spaced_decimals(line) for line in with_digits) > len(rows) / 2:
+            continue
+        return delimiter, collections.Counter(widths).most_common(1)[0][0]
+    return NO_DELIMITER, 1
+
+
+def _spaced_decimals(line: str) -> bool:
+    words = split(line, SPACES)
+    return len(words) > 1 and all(cells.parse(word, ",") is not None or "," not in word for word in words) and (
+        not any(cells.is_date(word) for word in words[-1:])
+    )
+
+
+def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
+    rows = {number: split(line, delimiter) for number, line in enumerate(lines) if not COMMENT.match(line)}
+    rows = {number: row for number, row in rows.items() if any(cell.strip() for cell in row)}
+    numbered = [row for row in rows.values() if len(row) >= width and any(map(cells.is_number, row))]
+    numeric = [index for index in range(width) if _mostly_numbers([row[index] for row in numbered])]
+    data = [number for number, row in rows.items() if _is_data(row, numeric, width, delimiter)]
+    if not numeric or not data:
+        raise InputError(f"no rows of numbers were found in its first {len(lines):,} lines")
+    headers = [number for number, row in rows.items() if number not in data and _is_header(row, width)]
+    # Lines such as `Frequency,2400` may come before the header, and pass for data.
+    if width > 1 and headers and data[0] < headers[0] < data[-1]:
+        preamble = [rows[number][0] for number in data if number < headers[0]]
+        if not any(cells.is_number(cell) or cells.is_date(cell) for cell in preamble):
+            data = data[len(preamble) :]
+    above = [rows[number] for number in rows if number < data[0]]
+    units = above.pop() if len(above) > 1 and _is_unit_row(above[-1]) else []
+    comments = [split(COMMENT.sub("", line, 1), delimiter) for line in lines[: data[0]] if COMMENT.match(line)]
+    candidates = [row for row in [*comments[-1:], *above] if _is_header(row, width)]
+    header = candidates[-1] if candidates else []
+    names = [*(cell.strip() for cell in header), *[""] * width][: max(width, len(header))]
+    if delimiter != SPACES or len(units) == width:
+        for index, unit in enumerate(units[: len(names)]):
+            names[index] += "" if cells.is_missing(unit) else f" ({unit.strip(' ()[]')})"
+    if delimiter == SPACES and len(names) != width:
+        names, header = [""] * width, []
+    return Dialect(delimiter, names, header, numeric, data[0], ".", False)
+
+
+def _mostly_numbers(column: list[str]) -> bool:
+    present = [cell for cell in column if not cells.is_missing(cell)]
+    return not present or 2 * sum(map(cells.is_number, present)) >= len(present)
+
+
+def _is_data(row: list[str], numeric: list[int], width: int, delimiter: str) -> bool:
+    values = [row[index] for index in numeric if index < len(row)]
+    numbers = sum(map(cells.is_number, values))
+    texts = len(values) - numbers - sum(map(cells.is_missing, values))
+    if len(row) < width and (delimiter == SPACES or not (cells.is_number(row[0]) or cells.is_date(row[0]))):
+        return False
+    # A frame with unnamed columns is saved with the header `,0,1`.
+    if width > 1 and [cell.strip() for cell in row] == ["", *map(str, range(width - 1))]:
+        return False
+    if numbers:
+        return numbers > texts or (numbers == texts and cells.is_number(row[0]))
+    return not texts and (any(cell.strip() for cell in values) or cells.is_date(row[0]))
+
+
+def _is_header(row: list[str], width: int) -> bool:
+    named = sum(bool(cell.strip()) for cell in row)
+    return named >= min(width, 2) - (not row[0].strip()) and len(row) >= width - 1 + (width <= 2) if row else False
+
+
+def _is_unit_row(row: list[str]) -> bool:
+    units = [bool(_UNIT_CELL.fullmatch(cells.tidy(cell))) for cell in row if not cells.is_missing(cell)]
+    return 2 * sum(units) >= len(units) > 0
