@@ -9,23 +9,35 @@ from typing import TYPE_CHECKING, Any
 from effcap.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from effcap.control.best_error import best_error as best_error
+    from effcap.control.compare import Comparison as Comparison
+    from effcap.control.compare import compare as compare
+    from effcap.control.efficiency import EfficientSolution as EfficientSolution
+    from effcap.control.efficiency import solve_efficient as solve_efficient
     from effcap.control.evaluate import evaluate as evaluate
+    from effcap.control.required import required_snr as required_snr
     from effcap.control.solution import Solution as Solution
     from effcap.control.solve import solve as solve
+    from effcap.control.wideband import Wideband as Wideband
+    from effcap.control.wideband import wideband as wideband
     from effcap.fading.base import Fading as Fading
     from effcap.fading.finite import Discrete as Discrete
     from effcap.fading.laws import Lognormal as Lognormal
     from effcap.fading.laws import Nakagami as Nakagami
     from effcap.fading.laws import Rayleigh as Rayleigh
     from effcap.fading.laws import Rician as Rician
+    from effcap.fading.markov import Markov as Markov
     from effcap.fading.names import as_fading as as_fading
     from effcap.fading.trace import Trace as Trace
     from effcap.files.constellations import read_constellation as read_constellation
     from effcap.files.traces import read_trace as read_trace
     from effcap.signals.base import Signal as Signal
+    from effcap.signals.bicm import Bicm as Bicm
     from effcap.signals.constellation import Constellation as Constellation
     from effcap.signals.gaussian import Gaussian as Gaussian
     from effcap.signals.names import as_signal as as_signal
+    from effcap.signals.rate_table import RateTable as RateTable
+    from effcap.signals.short_packet import ShortPacket as ShortPacket
     from effcap.support.errors import ConvergenceError as ConvergenceError
     from effcap.support.errors import EffcapError as EffcapError
     from effcap.support.errors import EffcapWarning as EffcapWarning
@@ -33,23 +45,35 @@ if TYPE_CHECKING:
     from effcap.support.errors import InputError as InputError
 
 _HOME_OF = {
+    "best_error": "control.best_error",
+    "Comparison": "control.compare",
+    "compare": "control.compare",
+    "EfficientSolution": "control.efficiency",
+    "solve_efficient": "control.efficiency",
     "evaluate": "control.evaluate",
+    "required_snr": "control.required",
     "Solution": "control.solution",
     "solve": "control.solve",
+    "Wideband": "control.wideband",
+    "wideband": "control.wideband",
     "Fading": "fading.base",
     "Discrete": "fading.finite",
     "Lognormal": "fading.laws",
     "Nakagami": "fading.laws",
     "Rayleigh": "fading.laws",
     "Rician": "fading.laws",
+    "Markov": "fading.markov",
     "as_fading": "fading.names",
     "Trace": "fading.trace",
     "read_constellation": "files.constellations",
     "read_trace": "files.traces",
     "Signal": "signals.base",
+    "Bicm": "signals.bicm",
     "Constellation": "signals.constellation",
     "Gaussian": "signals.gaussian",
     "as_signal": "signals.names",
+    "RateTable": "signals.rate_table",
+    "ShortPacket": "signals.short_packet",
     "ConvergenceError": "support.errors",
     "EffcapError": "support.errors",
     "EffcapWarning": "support.errors",

@@ -39,7 +39,7 @@ def run(problem: Problem, cases: Records, workers: int | None) -> Records:
     """The results of `cases`, whose levels are filled in on the way. No case depends on another."""
     results: Any = np.empty(cases.shape, RESULT)
     flat_cases, flat_results = cases.reshape(-1), results.reshape(-1)
-    pieces = len(problem.law.landmarks) + len(problem.given.edges)
+    pieces = len(problem.law.landmarks) + len(problem.given.edges) + len(problem.curve.breaks)
     # A case on a long trace costs as much as a hundred on a density.
     chunk = _CHUNK if len(problem.law.gains) < 1000 else _CHUNK // 32
     if cases.size <= chunk:

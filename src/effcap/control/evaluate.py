@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from effcap.control.batch import run
 from effcap.control.given import score_function
-from effcap.control.kernels.layout import CONSTANT, FIXED, LOW_POWER, PRICED, Problem
+from effcap.control.kernels.layout import CONSTANT, FIXED, LOW_POWER, PRICED, RESULT, Problem
 from effcap.control.outcome import Outcome, solution_fields, spent_db
 from effcap.control.rules import FormRule, FunctionRule, Rule
 from effcap.control.setting import Setting, settle
 from effcap.control.solution import Solution
-from effcap.control.tables import score_table
+from effcap.control.tables import score_states, with_memory
 from effcap.fading.finite import FiniteFading
 from effcap.fading.names import FadingLike
 from effcap.numerics.piecewise import NOTHING
@@ -70,12 +70,15 @@ def _as_rule(policy: Any) -> Rule:
 def score_rule(setting: Setting, rule: Rule) -> Outcome:
     """The results of `rule` in `setting`."""
     if isinstance(rule, FormRule):
-        return _score_form(setting, rule)
-    assert isinstance(rule, FunctionRule)
+        return with_memory(setting, _score_form(setting, rule))
     if isinstance(setting.fading, FiniteFading):
-        gains, shares = setting.fading._states()
-        return Outcome(score_table(setting, gains, shares, rule.power(gains)), rule)
-    return Outcome(score_function(setting, rule.power, np.empty(0)), rule)
+        return Outcome(score_states(setting, rule), rule)
+    if not rule.shape:
+        return Outcome(score_function(setting, rule), rule)
+    results = np.empty(setting.shape, RESULT)
+    for index in np.ndindex(setting.shape):
+        results[index] = score_function(setting.point(index), rule.pick(setting.shape, index))
+    return Outcome(results, rule)
 
 
 def _score_form(setting: Setting, rule: FormRule) -> Outcome:

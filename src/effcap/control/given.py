@@ -7,7 +7,7 @@ import numpy as np
 
 from effcap.control.batch import make_cases, run
 from effcap.control.kernels.layout import GIVEN, Problem
-from effcap.control.rules import GainFunction
+from effcap.control.rules import Rule
 from effcap.control.setting import Setting
 from effcap.fading.marginal import Marginal
 from effcap.numerics import fitting
@@ -23,9 +23,10 @@ _IRRELEVANT = -80.0  # a log-density below which the upper tail cannot matter
 _LEVEL = 1e-9
 
 
-def score_function(setting: Setting, power: GainFunction, kinks: Floats) -> Records:
-    """The results of `power` on a density. `kinks` are gains at which it is known not to be smooth."""
-    law = setting.fading._marginal
+def score_function(setting: Setting, rule: Rule) -> Records:
+    """The results of a rule with one level, on a density."""
+    law, kinks = setting.fading._marginal, rule.kinks()
+    ((_, power),) = rule.levels()
 
     def scaled(u: Floats) -> Floats:
         return law.scale * power(law.scale * np.exp(u))
@@ -41,7 +42,7 @@ def score_function(setting: Setting, power: GainFunction, kinks: Floats) -> Reco
     if strict.any():
         with np.errstate(divide="ignore"):
             least_rho = 1 / np.float64(_supremum(lambda u: np.exp(-u) / scaled(u), samples, law))
-        results["effective_capacity"][strict] = setting.signal._bits(np.array(least_rho))
+        results["effective_capacity"][strict] = setting.signal._bits(np.array(least_rho)) * (not setting.signal._curve.lost)
     return results
 
 

@@ -5,15 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.control.kernels.layout import CEILING, MET, RESULT, UNCONVERGED
+from effcap.control.kernels.layout import CEILING, INFEASIBLE, MET, RESULT, UNCONVERGED
 from effcap.control.rules import Rule
 from effcap.control.setting import Setting
 from effcap.numerics.compiler import Records
 from effcap.support.arrays import Booleans, Values, plain, read_only
 from effcap.support.errors import ConvergenceError, warn
-
-INFEASIBLE = 3
-"""A status beside the solver's own, for a target that was asked for and cannot be reached."""
 
 _STATUS = {MET: "ok", CEILING: "ok", UNCONVERGED: "unconverged", INFEASIBLE: "infeasible"}
 _STATUS_WORDS = np.array([_STATUS[code] for code in range(len(_STATUS))], dtype=object)
@@ -31,7 +28,7 @@ def first_place(setting: Setting, failed: Booleans) -> tuple[tuple[int, ...], st
     """The index of the first failed point, and words that place it."""
     index = tuple(np.argwhere(failed)[0].tolist())
     count = f" ({failed.sum()} of {failed.size} points fail; errors='record' keeps the others)"
-    theta = np.broadcast_to(setting.theta, setting.shape)[index]
+    theta = setting.at(setting.theta, index)
     place = f"{setting.signal.name} on {setting.fading.name} at theta={theta:g}"
     return index, place + (f", index {list(index)}{count}" if index else "")
 
@@ -67,6 +64,8 @@ def solution_fields(
         fields.update(zip(_FIGURES, figures, strict=True), status=_STATUS[status])
     for message in warnings:
         warn(message)
+    if setting.fading._source is not None:  # these were given when the file was read
+        warnings = [*setting.fading._source.warnings, *warnings]
     fields.update(
         signal=setting.signal, fading=setting.fading, policy=policy, warnings=tuple(warnings), _rule=outcome.rule
     )
@@ -75,4 +74,6 @@ def solution_fields(
 
 def spread(value: Values, shape: tuple[int, ...]) -> Values:
     """A private, read-only copy of `value` with the result's shape."""
-    return None if value is None else plain(np.broadcast_to(np.array(value), shape))
+    if value is None or not shape:
+        return value.item() if isinstance(value, np.ndarray | np.generic) else value
+    return np.broadcast_to(np.array(value), shape)

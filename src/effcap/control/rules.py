@@ -27,9 +27,26 @@ class Rule(ABC):
     def levels(self) -> list[tuple[Values, GainFunction]]:
         """Shares of the frames, and the power that each share sends. Usually there is just one."""
 
+    def on_states(self, gains: Floats) -> tuple[Floats, Floats]:
+        """For one policy: its levels' shares, and the power of each level in each state."""
+        shares, powers = zip(*((share, power(gains)) for share, power in self.levels()), strict=True)
+        return np.array(shares), np.array(powers)
+
+    def kinks(self) -> Floats:
+        """Gains at which the power is known not to be smooth."""
+        return np.empty(0)
+
     def pick(self, shape: tuple[int, ...], index: Any) -> "Rule":
         """The policies at `index` of a result of this `shape`."""
         return self
+
+    def _shape_with(self, gains: Floats) -> tuple[int, ...]:
+        try:
+            return np.broadcast_shapes(self.shape, gains.shape)
+        except ValueError:
+            raise InputError(
+                f"z of shape {gains.shape} does not broadcast with solutions of shape {self.shape}"
+            ) from None
 
     def mean(self, gains: Floats, figure: Callable[[Floats, Floats], Floats]) -> Floats:
         """The mean over the levels of `figure(gain, power)`."""
@@ -53,7 +70,7 @@ class FormRule(Rule):
         self.designer, self.scale, self.cases, self.shape = designer, scale, cases, cases.shape
 
     def pick(self, shape: tuple[int, ...], index: Any) -> Rule:
-        return FormRule(self.designer, self.scale, np.array(self.cases[index]))
+        return FormRule(self.designer, self.scale, np.array(np.broadcast_to(self.cases, shape)[index]))
 
     def levels(self) -> list[tuple[Values, GainFunction]]:
         share = self.cases["upper_share"]
@@ -67,20 +84,53 @@ class FormRule(Rule):
         ]
 
     def _power(self, cases: Records, gains: Floats) -> Floats:
-        try:
-            shape = np.broadcast_shapes(self.shape, gains.shape)
-        except ValueError:
-            raise InputError(f"z of shape {gains.shape} does not broadcast with solutions of shape {self.shape}") from None
+        shape = self._shape_with(gains)
         # Put each policy's gains side by side.
         padded = (1,) * (len(shape) - len(self.shape)) + self.shape
         axes = sorted(range(len(shape)), key=lambda axis: padded[axis] == 1)
         grouped = np.array(np.broadcast_to(gains, shape).transpose(axes), order="C")
         bounds = np.arange(cases.size + 1) * (grouped.size // max(cases.size, 1))
-        powers = np.empty(grouped.shape)
+        curve, powers = self.designer._curve, np.empty(grouped.shape)
         apply_policies(
-            self.designer._curve, scratch(), self.scale, cases.flatten(), bounds, grouped.reshape(-1), powers.reshape(-1)
+            curve, scratch(len(curve.breaks)), self.scale, cases.flatten(), bounds, grouped.reshape(-1), powers.reshape(-1)
         )
         return powers.transpose(np.argsort(axes))
+
+
+class StateRule(Rule):
+    """A power for each state of a chain. Any other gain gets the power of the nearest state's."""
+
+    def __init__(self, gains: Floats, shares: Floats, powers: Floats) -> None:
+        self.gains, self.shares, self.powers, self.shape = gains, shares, powers, powers.shape[:-1]
+        self._distinct, self._group = np.unique(gains, return_inverse=True)
+
+    def pick(self, shape: tuple[int, ...], index: Any) -> Rule:
+        return StateRule(self.gains, self.shares, self.powers.reshape(-1, len(self.gains))[self._rows(shape)[index]])
+
+    def _rows(self, shape: tuple[int, ...]) -> Any:
+        return np.broadcast_to(np.arange(math.prod(self.shape)).reshape(self.shape), shape)
+
+    def kinks(self) -> Floats:
+        return (self._distinct[:-1] + self._distinct[1:]) / 2
+
+    def on_states(self, gains: Floats) -> tuple[Floats, Floats]:
+        return (np.ones(1), self.powers[None]) if np.array_equal(gains, self.gains) else super().on_states(gains)
+
+    def levels(self) -> list[tuple[Values, GainFunction]]:
+        return [(1.0, lambda gains: self.mean(gains, lambda _, powers: powers))]
+
+    def mean(self, gains: Floats, figure: Callable[[Floats, Floats], Floats]) -> Floats:
+        shape = self._shape_with(gains)
+        rows, gains = self._rows(shape), np.broadcast_to(gains, shape)
+        nearest, sizes = np.searchsorted(self.kinks(), gains), np.bincount(self._group)
+        order, first = np.argsort(self._group, kind="stable"), np.cumsum(sizes) - sizes
+        total, weight = np.zeros(shape), np.zeros(shape)
+        for rank in range(sizes.max()):  # states with equal gains count by their shares
+            state = order[first[nearest] + np.minimum(rank, sizes[nearest] - 1)]
+            share = self.shares[state] * (rank < sizes[nearest])
+            total += share * figure(gains, self.powers.reshape(-1, len(self.gains))[rows, state])
+            weight += share
+        return total / weight
 
 
 class FunctionRule(Rule):

@@ -1,21 +1,22 @@
-"""Asks the solver for the policy of a named form that meets a goal."""
+"""Finds the policy of a named form that meets a goal."""
 
 import math
 
-import numpy as np
-
 from effcap.control.batch import make_cases, run
+from effcap.control.chain import optimise_chain
 from effcap.control.forms import POLICIES
-from effcap.control.kernels.layout import Problem
+from effcap.control.kernels.layout import BUDGET, Problem
 from effcap.control.outcome import Outcome
 from effcap.control.rules import FormRule
 from effcap.control.setting import Setting
+from effcap.control.tables import with_memory
+from effcap.fading.markov import Markov
 from effcap.numerics.piecewise import NOTHING
 from effcap.support.arrays import Values
 
 
-def search(setting: Setting, policy: str, goal: int, target: Values, log_guess: Values) -> Outcome:
-    """`target` and `log_guess`, a first guess at ln(power), are in the user's units."""
+def search(setting: Setting, policy: str, goal: Values, log_guess: Values, **fields: Values) -> Outcome:
+    """The policy for independent frames. `log_guess` is a first ln(power); `fields` are in the solver's units."""
     law, beta = setting.fading._marginal, setting.beta
     form = POLICIES[policy](setting.signal, beta)
     log_scale = math.log(law.scale)
@@ -26,27 +27,17 @@ def search(setting: Setting, policy: str, goal: int, target: Values, log_guess: 
         log_peak=setting.log_peak + log_scale,
         beta=beta,
         goal=goal,
-        target=target + log_scale,
         log_guess=log_guess + log_scale,
+        **fields,
     )
     results = run(Problem(law, setting.signal._curve, form.designer._curve, NOTHING), cases, setting.workers)
     return Outcome(results, FormRule(form.designer, law.scale, cases))
 
 
-def cautions(setting: Setting, outcome: Outcome) -> list[str]:
-    """What the user should know about these answers."""
-    capacity = outcome.results["effective_capacity"]
-    if capacity.all() if setting.shape else capacity:
-        return []
-    strict = np.any((capacity == 0) & np.equal(setting.theta, math.inf))
-    if setting.fading._moment(-1) == math.inf and (strict or np.any(outcome.results["average_power"] == 0)):
-        return [
-            f"the rate is zero: E[1/z] diverges on {setting.fading.name}, so no finite average power "
-            "holds a rate above zero in every frame"
-        ]
-    if strict:
-        return [
-            f"the effective capacity is zero: theta=inf counts only the worst frame, and on {setting.fading.name} "
-            "this policy or its cap lets that frame's rate fall to zero"
-        ]
-    return []
+def at_budget(setting: Setting, policy: str, log_budget: Values) -> Outcome:
+    """The policy that spends as much of e^`log_budget` as its form allows."""
+    target = log_budget + math.log(setting.fading._marginal.scale)
+    outcome = search(setting, policy, BUDGET, log_budget, target=target)
+    if policy == "optimal" and isinstance(setting.fading, Markov):
+        return optimise_chain(setting, setting.fading, log_budget, outcome)
+    return with_memory(setting, outcome)

@@ -11,6 +11,7 @@ from effcap.signals.base import Signal
 from effcap.signals.names import SignalLike, as_signal
 from effcap.support.arrays import Values
 from effcap.support.checks import DECIBELS, POSITIVE, Range, real_or_reals
+from effcap.support.display import show
 from effcap.support.errors import InputError
 from effcap.support.names import choose
 from effcap.support.threads import worker_count
@@ -40,6 +41,15 @@ class Setting(NamedTuple):
         """θ·T·B / ln 2: the QoS exponent per nat of one symbol's rate."""
         return self.theta * self.tb / LN2
 
+    def point(self, index: tuple[int, ...]) -> "Setting":
+        """The setting of one point."""
+        theta, tb, peak_db = (self.at(value, index) for value in (self.theta, self.tb, self.peak_db))
+        return self._replace(theta=theta, tb=tb, peak_db=peak_db, shape=())
+
+    def at(self, value: Values, index: tuple[int, ...]) -> Values:
+        """One point of an argument that broadcasts to `shape`."""
+        return None if value is None else np.broadcast_to(value, self.shape)[index].item()
+
     @property
     def log_peak(self) -> Values:
         """The natural logarithm of the cap."""
@@ -65,8 +75,13 @@ def settle(
     if excessive.any() if isinstance(excessive, np.ndarray) else excessive:
         worst = np.max(theta * tb, where=excessive, initial=0)
         raise InputError(f"theta * tb is {worst:g}; it must be at most {_GREATEST_EXPONENT:g}, or use theta=inf")
+    signal = as_signal(signal)
+    if signal._blocklength is not None and np.any(tb != signal._blocklength):
+        raise InputError(
+            f"tb is {show(tb)}, but a frame of {signal.name} carries one codeword; pass tb={signal._blocklength}"
+        )
     return Setting(
-        as_signal(signal),
+        signal,
         as_fading(fading),
         theta,
         tb,

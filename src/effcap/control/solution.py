@@ -8,15 +8,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from effcap.control.modes import mode_usage
 from effcap.control.rules import Rule
 from effcap.fading.base import Fading
 from effcap.fading.finite import FiniteFading
+from effcap.fading.trace import Trace
 from effcap.signals.base import Signal
+from effcap.signals.rate_table import RateTable
 from effcap.support.arrays import Floats, Values, plain, read_only
 from effcap.support.checks import NON_NEGATIVE, reals
-from effcap.support.display import Displayed, Figure
+from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
 from effcap.support.errors import InputError
 
+_MOST_SHOWN, _MOST_LISTED = 32, 500  # states: in a table, and in JSON
 _NOISE = "× noise power"
 _SAME_LEVEL = 1e-9  # two powers this close differ by rounding, not by design
 
@@ -96,7 +100,7 @@ class Solution(Displayed):
         return self._at(z, lambda _, powers: powers)
 
     def rate(self, z: ArrayLike) -> Values:
-        """The rate in bit/s/Hz at each power gain `z`."""
+        """The rate in bit/s/Hz that is sent at each power gain `z`, before any packet is lost."""
         return self._at(z, self._rate)
 
     def _rate(self, gains: Floats, powers: Floats) -> Floats:
@@ -121,7 +125,7 @@ class Solution(Displayed):
             return None
         self._require_one_point("states")
         gains, shares = self.fading._states()
-        (first_share, first), *others = [(share, power(gains)) for share, power in self._rule.levels()]
+        (first_share, first), *others = zip(*self._rule.on_states(gains), strict=True)
         state, powers = np.arange(len(gains)), first
         for share, second in others:
             split = np.abs(second - first) > _SAME_LEVEL * second
@@ -133,11 +137,42 @@ class Solution(Displayed):
         names = ("state", "gain", "share", "power", "rate")
         return read_only(np.rec.fromarrays([column[order] for column in columns], names=names))
 
+    @property
+    def modes(self) -> Any:
+        """For a rate table, a record array of `mode`, `snr_db`, `rate`, `from_gain` and `share`; else None.
+
+        `from_gain` is the gain at which the policy switches up to the mode. A mode that is never used has
+        a share of 0 and NaN there.
+        """
+        if not isinstance(self.signal, RateTable):
+            return None
+        self._require_one_point("modes")
+        return read_only(mode_usage(self.signal, self.fading, self._rule, self.states))
+
+    def to_dict(self) -> dict[str, Any]:
+        listed = not self.shape and not math.isnan(self.effective_capacity)
+        tables = {"modes": self.modes, "states": self.states if self._has_few_states() else None} if listed else {}
+        return super().to_dict() | {name: jsonable(rows) for name, rows in tables.items() if rows is not None}
+
+    def _has_few_states(self) -> bool:
+        return isinstance(self.fading, FiniteFading) and not isinstance(self.fading, Trace) and len(self.fading.gains) <= _MOST_LISTED
+
+    def _grids(self) -> list[Grid]:
+        if self.shape or math.isnan(self.effective_capacity):
+            return []
+        grids = []
+        if self._has_few_states() and 1 < len(self.states) <= _MOST_SHOWN:
+            grids.append(grid(["State", "Gain", "Share of frames", "Power", "Rate (bit/s/Hz)"], self.states.tolist()))
+        if (modes := self.modes) is not None:
+            rows = [(*row[:3], row[3] if row[4] else "never used", row[4]) for row in modes.tolist()]
+            grids.append(grid(["Mode", "Threshold (dB)", "Rate (bit/s/Hz)", "From gain", "Share of frames"], rows))
+        return grids
+
     def _remarks(self) -> list[str]:
         unspent = 0.0 if self.shape else 1 - self.average_power / max(10 ** (self.snr_db / 10), 1e-300)
-        if not (1e-6 < unspent < 1 and self.snr_db < math.inf):
-            return []
-        return [f"The policy leaves {100 * unspent:.3g}% of the power budget unspent."]
+        partly = 1e-6 < unspent < 1 and self.snr_db < math.inf
+        remarks = [f"The policy leaves {100 * unspent:.3g}% of the power budget unspent."] * partly
+        return remarks + list(self.signal._caveats)
 
     def _require_one_point(self, purpose: str) -> None:
         if self.shape:

@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
+from effcap.control.cautions import cautions
 from effcap.control.forms import POLICIES
-from effcap.control.kernels.layout import BUDGET
 from effcap.control.outcome import solution_fields
-from effcap.control.search import cautions, search
+from effcap.control.search import at_budget
 from effcap.control.setting import NATS_PER_DB, settle
 from effcap.control.solution import Solution
 from effcap.fading.names import FadingLike
@@ -36,7 +36,8 @@ def solve(
         snr_db: The budget on E[μ], in dB over the noise power.
         theta: The QoS exponent per bit. 0 and `inf` are exact limits.
         tb: The symbols in a frame.
-        policy: `"optimal"`, or another policy's name to score that one at the same budget.
+        policy: `"optimal"`, or one to compare with it at the same budget: `"constant"`, `"gaussian"`,
+            `"mercury"`, `"waterfilling"`, `"inversion"` or `"low-power"`.
         peak_db: A cap on μ in every frame, in the same dB.
         errors: With `"record"`, a point that fails gets a `status` and NaN figures instead of raising.
         workers: The threads for a large batch. All cores by default.
@@ -47,5 +48,5 @@ def solve(
     snr_db = real_or_reals("snr_db", snr_db, DECIBELS)
     setting = settle(signal, fading, theta, tb, peak_db, errors, workers, snr_db=snr_db)
     policy = choose("policy", policy, POLICIES)
-    outcome = search(setting, policy, BUDGET, snr_db * NATS_PER_DB, snr_db * NATS_PER_DB)
+    outcome = at_budget(setting, policy, snr_db * NATS_PER_DB)
     return Solution(**solution_fields(setting, policy, outcome, snr_db, cautions(setting, outcome)))

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 from effcap.fading.marginal import Marginal
 from effcap.support.checks import Range
+from effcap.support.names import with_option
 from effcap.support.source import Source
 
 MEAN_GAIN = Range(1e-100, 1e100, "from 1e-100 to 1e100")
@@ -38,6 +39,10 @@ class Fading(ABC):
     def _moment(self, order: int) -> float:
         """E[z^order] for an order of −1, 1 or 2. It is inf where it diverges."""
 
+    def _variability(self) -> float:
+        """The variance that each frame adds to a long sum of gains, over the squared mean."""
+        return max(self._moment(2) / self.mean**2 - 1, 0.0)
+
     @abstractmethod
     def _tabulate(self) -> Marginal: ...
 
@@ -48,5 +53,4 @@ class Fading(ABC):
 
 def spell(family: str, **options: float) -> str:
     """The name of a law. A mean gain of 1 goes without saying."""
-    shown = [f"{key}={value:.12g}" for key, value in options.items() if (key, value) != ("omega", 1)]
-    return f"{family}:{','.join(shown)}" if shown else family
+    return with_option(family, **{key: value for key, value in options.items() if (key, value) != ("omega", 1)})

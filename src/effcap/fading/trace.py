@@ -1,5 +1,7 @@
 """Measured gains in time order."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -36,6 +38,14 @@ class Trace(FiniteFading):
     def mean_db(self) -> float:
         """The level in dB that was removed when the gains were scaled to mean 1, or else 0."""
         return self._mean_db
+
+    @functools.cached_property
+    def _lag_one(self) -> float:
+        """The correlation of successive amplitudes, from the first 200,000."""
+        swings = np.sqrt(self._gains[:200_000])
+        swings -= swings.mean()
+        energy = float(swings @ swings)
+        return float(swings[1:] @ swings[:-1]) / energy if np.ptp(swings) > 0 else 0.0
 
     def _states(self) -> tuple[Floats, Floats]:
         gains, counts = np.unique(self._gains, return_counts=True)

@@ -74,6 +74,12 @@ def evaluate(table: Piecewise, points: Floats, function: int = 0) -> Floats:
     return values
 
 
+def derivative(table: Piecewise) -> Piecewise:
+    """The table of the functions' derivatives."""
+    orders = np.arange(1, table.coefficients.shape[2])
+    return Piecewise(table.edges, table.coefficients[:, :, 1:] * orders / np.diff(table.edges)[:, None, None])
+
+
 def join(*tables: Piecewise) -> Piecewise:
     """Tables that follow one another, as one."""
     edges = [tables[0].edges[:1], *(table.edges[1:] for table in tables)]

@@ -27,6 +27,15 @@ class Signal(ABC):
 
     _name: str
     _source: Source | None = None
+    _gap_db = 0.0
+    _caveats: tuple[str, ...] = ()
+    _blocklength: int | None = None
+    """The frame length, for a signal whose rate assumes one."""
+
+    @property
+    def _spread(self) -> Spread | None:
+        """The low-SNR moments, if the rate is a mutual information."""
+        return None
 
     @property
     def name(self) -> str:
@@ -58,10 +67,6 @@ class IdealSignal(Signal):
 
     The channel is y = √ρ·s + n with E|s|² = 1 and complex noise of variance 1.
     """
-
-    @property
-    @abstractmethod
-    def _spread(self) -> Spread: ...
 
     def _log_mmse(self, rho: Floats) -> Floats:
         fall = evaluate(self._curve.table, rho, FALL)

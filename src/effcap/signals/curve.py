@@ -1,6 +1,6 @@
 """The rate curve: all that the solver knows about a signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,27 +8,39 @@ from numpy.polynomial.legendre import leggauss
 
 from effcap.numerics import fitting
 from effcap.numerics.piecewise import Piecewise, join, line
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, Integers
 
 RATE, FALL = 0, 1
 """The two functions of a curve's table."""
 
 PIECES_PER_OCTAVE = 8
+SLACK = 1e-11
+"""A step's edge lies this far below its threshold, so that rounding a power cannot lose the step."""
+
 _TOLERANCE = 2e-12
 
 
 class Curve(NamedTuple):
-    """A concave rate over the received SNR ρ.
+    """A rate over the received SNR ρ.
 
-    The table holds the `RATE` in nats and the `FALL` of its slope, ln MMSE(0) − ln MMSE(ρ). Both start
-    at exactly 0 and increase.
+    The table holds the `RATE` in nats and the `FALL` of its slope, which for mutual information is
+    ln MMSE(0) − ln MMSE(ρ). The fall is never negative, and means nothing outside the `spans`.
     """
 
     table: Piecewise
     log_first_slope: float
-    """ln MMSE(0)."""
+    """The logarithm of the slope at which the fall is 0."""
     settled: int
-    """From this piece on, ρ·MMSE(ρ) does not rise, so neither does any optimal power."""
+    """From this piece on, ρ·slope does not rise, so neither does any optimal power."""
+    spans: Integers
+    """Rows of two edges between which the rate climbs to new heights. Equal edges mark a step."""
+    breaks: Integers
+    """The edges at which the rate has a kink or a step."""
+    bent: int
+    """From this piece on, the rate is concave within its spans."""
+    lost: float
+    """The share of frames that deliver nothing."""
+    concave: bool
 
 
 def geometric_edges(unit: float, start: float, end: float, per_octave: float) -> Floats:
@@ -58,11 +70,31 @@ def curve_from_slope(log_slope: Callable[[Floats], Floats], edges: Floats, last_
     return finish_curve(join(table, tail), first)
 
 
-def finish_curve(table: Piecewise, log_first_slope: float) -> Curve:
-    """The curve of a finished table."""
-    elasticity = table.coefficients[:, FALL, 1] * table.edges[:-1] / np.diff(table.edges)
-    rising = int(np.flatnonzero(elasticity < 1 - 1e-9)[-1])
-    return Curve(table, log_first_slope, min(rising + 1, len(elasticity) - 1))
+def finish_curve(
+    table: Piecewise,
+    log_first_slope: float,
+    spans: Sequence[tuple[int, int]] = (),
+    breaks: Sequence[int] = (),
+    lost: float = 0.0,
+) -> Curve:
+    """The curve of a finished table. Without `spans`, the rate is concave throughout."""
+    slopes = table.coefficients[:, FALL, 1]
+    climbing = np.full(len(slopes), not spans)
+    for first, end in spans:
+        climbing[first:end] = True
+    elasticity = slopes * table.edges[:-1] / np.diff(table.edges)
+    settled = np.max(np.flatnonzero(climbing & (elasticity < 1 - 1e-9)), initial=-1) + 1
+    bent = np.max(np.flatnonzero(climbing & (slopes <= 0)), initial=-1) + 1 if spans else 0
+    return Curve(
+        table,
+        log_first_slope,
+        int(min(settled, len(slopes) - 1)),
+        np.array(spans or [(0, len(slopes))], dtype=np.int64),
+        np.array(breaks, dtype=np.int64),
+        int(bent),
+        lost,
+        bool(climbing.all() and not bent and not lost),
+    )
 
 
 def _integrate(log_first_slope: float, falls: Floats, widths: Floats) -> Floats:

@@ -20,7 +20,7 @@ def log_mmse_on_grid(points: Points, rho: float, depth: float) -> float | None:
     """ln MMSE with an error near e^−depth, or None if cancellation would spoil that."""
     places = math.sqrt(rho) * points.places
     reach = math.sqrt(depth + 8)
-    step = _step(math.hypot(np.ptp(places.real), np.ptp(places.imag)), depth + 3)
+    step = trapezoid_step(math.hypot(np.ptp(places.real), np.ptp(places.imag)), depth + 3)
     across = _tiles(places.real, step, reach)
     up = _tiles(places.imag, step, reach) if places.imag.any() else [np.zeros(1)]
     variance = second_moment = 0.0
@@ -43,7 +43,7 @@ def log_mmse_on_grid(points: Points, rho: float, depth: float) -> float | None:
     return math.log(variance / rho) + dimensions * math.log(step / math.sqrt(math.pi))
 
 
-def _step(diameter: float, depth: float) -> float:
+def trapezoid_step(diameter: float, depth: float) -> float:
     """The trapezoid step. A pair at distance d weighs e^(−d²/4) and puts a pole π/2d off the axis."""
     worst = min(diameter, math.sqrt(4 * depth / 3))
     return math.pi / math.hypot(math.sqrt(depth + 12), worst * (depth - worst**2 / 4) / math.pi)

@@ -4,14 +4,18 @@ import functools
 import re
 import reprlib
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from effcap.signals import standard
 from effcap.signals.base import Signal
 from effcap.signals.constellation import MOST_POINTS
+from effcap.signals.bicm import Bicm
+from effcap.signals.gap import with_gap
 from effcap.signals.gaussian import Gaussian
+from effcap.signals.nr import cqi_table
+from effcap.signals.short_packet import ShortPacket
 from effcap.support.errors import InputError
-from effcap.support.names import parse_options, simplify, unknown
+from effcap.support.names import as_number, choose, parse_options, simplify, unknown
 
 SignalLike: TypeAlias = Signal | str
 
@@ -20,6 +24,7 @@ _PLAIN: dict[str, Callable[[], Signal]] = {
     "bpsk": lambda: standard.psk(2),
     "qpsk": lambda: standard.psk(4),
     "ook": standard.ook,
+    **{f"nr-cqi{number}": functools.partial(cqi_table, number) for number in (1, 2, 3)},
 }
 # Families that take a size: the builder and its options.
 _SIZED: dict[str, tuple[Callable[..., Signal], tuple[str, ...]]] = {
@@ -28,6 +33,7 @@ _SIZED: dict[str, tuple[Callable[..., Signal], tuple[str, ...]]] = {
     "qam": (standard.qam, ()),
     "apsk": (standard.apsk, ("code_rate",)),
 }
+_DECORATIONS = ("decoding", "blocklength", "error", "gap_db")
 _SIZED_NAME = re.compile(r"(\d{1,9})([a-z]+)|([a-z]+)(\d{1,9})")
 
 
@@ -50,15 +56,30 @@ def as_signal(signal: SignalLike) -> Signal:
 @functools.lru_cache(maxsize=256)
 def _named(name: str) -> Signal:
     head = simplify(name.partition(":")[0])
-    if head in _PLAIN:
-        parse_options(name, ())
-        return _PLAIN[head]()
     match = _SIZED_NAME.fullmatch(head)
     size, family = (int(match[1] or match[4]), match[2] or match[3]) if match else (16, "")
-    if family not in _SIZED:
+    plain = {simplify(known): build for known, build in _PLAIN.items()}
+    if head not in plain and family not in _SIZED:
         known = [*_PLAIN, *(f"{size}{family}" for family in _SIZED)]
         raise unknown("signal", name, known, allowed=", ".join([*_PLAIN, *(f"<M>{kind}" for kind in _SIZED)]))
+    if head in plain:
+        return decorate(plain[head](), **parse_options(name, _DECORATIONS))
     if not 2 <= size <= MOST_POINTS:
         raise InputError(f"signal {name!r} has size {size}; it must be from 2 to {MOST_POINTS:,}")
-    build, options = _SIZED[family]
-    return build(size, **parse_options(name, options))
+    build, own = _SIZED[family]
+    options = parse_options(name, (*own, *_DECORATIONS))
+    return decorate(build(size, **{key: options.pop(key) for key in own if key in options}), **options)
+
+
+def decorate(
+    signal: Signal, *, decoding: str = "symbol", blocklength: Any = None, error: Any = None, gap_db: Any = 0.0
+) -> Signal:
+    """`signal` with the options that every name takes. Numbers may be text."""
+    if choose("decoding", decoding, ("symbol", "bicm")) == "bicm":
+        signal = Bicm(signal)
+    if (blocklength is None) != (error is None):
+        raise InputError(f"short packets of {signal.name} need both a blocklength and an error probability")
+    if blocklength is not None:
+        length: Any = as_number("blocklength", blocklength)
+        signal = ShortPacket(signal, blocklength=length, error=as_number("error", error))
+    return with_gap(signal, as_number("gap_db", gap_db))

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from effcap.numerics import fitting
 from effcap.numerics.piecewise import Piecewise, evaluate
 from effcap.signals.curve import PIECES_PER_OCTAVE, RATE, Curve, curve_from_slope, geometric_edges
 from effcap.signals.geometry import Points, sorted_pairs, split_into_rails
+from effcap.signals.grid_integral import log_mmse_on_grid
+from effcap.signals.pair_integral import log_mmse_by_pairs
 from effcap.support import progress, storage
 from effcap.support.arrays import Floats
 from effcap.support.errors import ConvergenceError, InputError
@@ -18,8 +21,7 @@ from effcap.support.version import __version__
 
 MOST_IRREGULAR_POINTS = 4096
 
-_METHOD = f"mmse 1, effcap {__version__}".encode()  # raise the number when the samples' meaning changes
-_NOTICEABLE = 0.03  # seconds
+_NOTICEABLE = 0.005  # seconds
 _DEGREE = 16
 _SATURATED = 60.0  # values of ρ·d²/4 for the nearest pair: the rate is complete to rounding,
 _STRAIGHT = 1e12  # and ln MMSE is a straight line
@@ -57,16 +59,8 @@ def tabulate(points: Points, name: str) -> Curve:
 @functools.lru_cache(maxsize=64)
 def _tabulate(places: bytes, probabilities: bytes, name: str) -> Curve:
     points = Points(np.frombuffer(places, complex).copy(), np.frombuffer(probabilities).copy())
-    parts = split_into_rails(points) or [points]
-    if max(len(part.places) for part in parts) > MOST_IRREGULAR_POINTS:
-        raise InputError(
-            f"{name} has {len(points.places):,} points; at most {MOST_IRREGULAR_POINTS:,} are allowed, "
-            "unless they are a product of two rails of at most that size"
-        )
-    if len(parts) == 2 and _same_rail(*parts):
-        samples = [_cached_samples(parts[0], name)] * 2
-    else:
-        samples = [_cached_samples(part, name) for part in parts]
+    parts = independent_parts(points, name)
+    samples = [_sample(parts[0], name)] * 2 if parts[0] is parts[-1] and len(parts) == 2 else [_sample(part, name) for part in parts]
     unit, decay = min(part.unit for part in samples), min(part.decay for part in samples)
     edges = [
         geometric_edges(unit / 4, 0, _SATURATED / decay, PIECES_PER_OCTAVE),
@@ -79,6 +73,17 @@ def _tabulate(places: bytes, probabilities: bytes, name: str) -> Curve:
     )
     _match_entropy(curve, points.probabilities, name)
     return curve
+
+
+def independent_parts(points: Points, name: str) -> list[Points]:
+    """The rails that `points` is a product of, or else itself. Equal rails are the same object."""
+    parts = split_into_rails(points) or [points]
+    if max(len(part.places) for part in parts) > MOST_IRREGULAR_POINTS:
+        raise InputError(
+            f"{name} has {len(points.places):,} points; at most {MOST_IRREGULAR_POINTS:,} are allowed, "
+            "unless they are a product of two rails of at most that size"
+        )
+    return [parts[0]] * 2 if len(parts) == 2 and _same_rail(*parts) else parts
 
 
 def _same_rail(first: Points, second: Points) -> bool:
@@ -99,22 +104,33 @@ def _match_entropy(curve: Curve, probabilities: Floats, name: str) -> None:
     rates *= ratio
 
 
-def _cached_samples(points: Points, name: str) -> _Samples:
-    key = _METHOD + points.places.tobytes() + points.probabilities.tobytes()
-    stored = storage.load_cached(key, 3)
+def cached_table(
+    method: str, points: Points, what: str, sample: Callable[[float], float], edges: Floats, tolerance: fitting.Tolerance
+) -> Piecewise:
+    """A table of `sample`, from the cache if it is there. Change `method` when the samples' meaning changes."""
+    key = f"{method}, effcap {__version__}".encode() + points.places.tobytes() + points.probabilities.tobytes()
+    stored = storage.load_cached(key, 2)
     if stored is not None:
-        return _Samples(Piecewise(stored[0], stored[1]), *stored[2].tolist())
+        return Piecewise(*stored)
+    sample(float(edges[-1]))  # any compiling happens here, where it cannot distort the time left
     started = time.perf_counter()
-    samples = _sample(points, name)
+    with progress.task(f"tabulating {what}", total=0) as task:
+
+        def sample_all(positions: Floats) -> Floats:
+            task.total += len(positions)
+            values = np.empty(len(positions))
+            for index, position in enumerate(positions.tolist()):
+                values[index] = sample(position)
+                task.advance()
+            return values
+
+        table = fitting.fit(sample_all, edges, tolerance, degree=_DEGREE, most_pieces=1000).table
     if time.perf_counter() - started > _NOTICEABLE:
-        storage.store_cached(key, [*samples.table, np.array([samples.unit, samples.decay])])
-    return samples
+        storage.store_cached(key, table)
+    return table
 
 
 def _sample(points: Points, name: str) -> _Samples:
-    from effcap.signals.grid_integral import log_mmse_on_grid
-    from effcap.signals.pair_integral import log_mmse_by_pairs
-
     accuracy = _PLANE if points.places.imag.any() else _RAIL
     pairs = sorted_pairs(points.places)
     squares, log_chances = pairs.squared_distance, np.log(points.probabilities)
@@ -135,16 +151,9 @@ def _sample(points: Points, name: str) -> _Samples:
 
     saturated, straight = (math.log1p(size / (decay * unit)) for size in (_SATURATED, _STRAIGHT))
     edges = np.append(np.linspace(0, saturated, math.ceil(saturated) + 1), np.linspace(saturated, straight, 9)[1:])
-    log_mmse(_STRAIGHT / decay)  # any compiling happens here, where it cannot distort the time left
-    with progress.task(f"tabulating {name}", total=0) as task:
 
-        def sample(positions: Floats) -> Floats:
-            task.total += len(positions)
-            values = np.empty(len(positions))
-            for index, rho in enumerate((unit * np.expm1(positions)).tolist()):
-                values[index] = log_mmse(rho) + decay * rho
-                task.advance()
-            return values
+    def sample(position: float) -> float:
+        rho = unit * math.expm1(position)
+        return log_mmse(rho) + decay * rho
 
-        table = fitting.fit(sample, edges, tolerance, degree=_DEGREE, most_pieces=1000).table
-    return _Samples(table, unit, decay)
+    return _Samples(cached_table("mmse 1", points, name, sample, edges, tolerance), unit, decay)

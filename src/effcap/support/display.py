@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,6 +48,8 @@ def jsonable(value: Any) -> Any:
         if value.dtype.names:
             return [jsonable(dict(zip(value.dtype.names, row, strict=True))) for row in value.tolist()]
         return jsonable(value.tolist())
+    if hasattr(value, "_asdict"):
+        return jsonable(value._asdict())
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -61,6 +63,11 @@ def columns(rows: Grid) -> str:
     """Rows of cells, aligned."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def grid(heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> Grid:
+    """A table of values under `heads`. A value that does not exist shows as a dash."""
+    return [heads, *(["-" if value is None or value != value else show(value) for value in row] for row in rows)]
 
 
 class Displayed:

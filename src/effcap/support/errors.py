@@ -1,11 +1,15 @@
 """Everything that effcap raises or warns."""
 
+import contextlib
+import contextvars
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parents[1])
+_MUTED = contextvars.ContextVar("muted", default=False)
 
 
 class EffcapError(Exception):
@@ -28,8 +32,20 @@ class EffcapWarning(UserWarning):
     """The answer is right for the question asked, but there is something to know about it."""
 
 
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """Silence `warn` in this thread, for trial solves that are not the user's answer."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn from the first caller outside the package, so that users see their own line."""
+    if _MUTED.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

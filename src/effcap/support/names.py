@@ -38,8 +38,6 @@ def parse_options(name: str, known: Collection[str]) -> dict[str, str]:
     family, _, tail = name.partition(":")
     options: dict[str, str] = {}
     for item in filter(str.strip, tail.split(",")):
-        if not known:
-            raise InputError(f"{family!r} takes no options, but {item.strip()!r} was given")
         key, equals, value = item.partition("=")
         if not equals:
             raise InputError(f"{item.strip()!r} in {name!r} must read key=value; keys: {', '.join(known)}")
@@ -52,13 +50,15 @@ def parse_options(name: str, known: Collection[str]) -> dict[str, str]:
 
 def parse_numbers(name: str, known: Collection[str]) -> dict[str, float]:
     """The options of `name`, which must all be numbers."""
-    numbers = {}
-    for key, text in parse_options(name, known).items():
-        try:
-            numbers[key] = float(text.replace("−", "-"))
-        except ValueError:
-            raise InputError(f"{key} in {name!r} is {text!r}; it must be a number") from None
-    return numbers
+    return {key: as_number(f"{key} in {name!r}", text) for key, text in parse_options(name, known).items()}
+
+
+def as_number(what: str, text: str | float) -> float:
+    """The number that an option's text spells."""
+    try:
+        return float(str(text).replace("−", "-"))
+    except ValueError:
+        raise InputError(f"{what} is {text!r}; it must be a number") from None
 
 
 def option(name: str) -> str:
@@ -70,3 +70,9 @@ def listing(names: Iterable[object], most: int = 24) -> str:
     """The first few of `names`, and how many more there are."""
     words = [str(name) for name in names]
     return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+
+
+def with_option(name: str, **options: object) -> str:
+    """`name` with more options after its colon."""
+    spelt = (f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}" for key, value in options.items())
+    return f"{name}{',' if ':' in name else ':'}{','.join(spelt)}" if options else name

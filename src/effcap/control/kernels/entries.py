@@ -4,7 +4,7 @@ import math
 
 from effcap.control.kernels.layout import FLAT, PRICED, STEADY, UNCONVERGED, Problem, Workspace
 from effcap.control.kernels.peak import log_peak_and_cutoff
-from effcap.control.kernels.plan import find_turns, plan
+from effcap.control.kernels.plan import plan, survey
 from effcap.control.kernels.response import respond, u_of
 from effcap.control.kernels.search import find_level
 from effcap.numerics.compiler import Records, helper, kernel
@@ -24,13 +24,12 @@ def solve_cases(problem: Problem, work: Workspace, cases: Records, results: Reco
         case, result = cases[index], results[index]
         if case.form == PRICED and case.design_beta == math.inf:
             case.form = STEADY
-        if case.form == PRICED:
-            find_turns(problem.design, case.design_beta, work.turns)
+        survey(problem.design, case, work)
         status, figures = find_level(problem, case, work)
         log_peak, cutoff = -math.inf, math.inf
         for side in range(1 + (case.upper_share > 0)):
             level = case.upper_level if side else case.level
-            count = plan(problem.design, problem.given, case, level, work.turns, work.segments)
+            count = plan(problem.design, problem.given, case, level, work)
             greatest, cutoff = log_peak_and_cutoff(problem, work, count)
             log_peak = min(max(log_peak, greatest), case.log_peak)
         sound = figures.converged and not math.isnan(figures.capacity + figures.log_power + figures.silent)
@@ -72,7 +71,6 @@ def apply_policies(
         gains[i] = u_of(gains[i], scale)
     for index in range(len(cases)):
         case, first, end = cases[index], bounds[index], bounds[index + 1]
-        if case.form == PRICED and case.log_peak < math.inf:
-            find_turns(design, case.design_beta, work.turns)
-        count = plan(design, design.table, case, case.level, work.turns, work.segments)
+        survey(design, case, work)
+        count = plan(design, design.table, case, case.level, work)
         _apply(design.table, work, count, math.log(scale), gains[first:end], powers[first:end])

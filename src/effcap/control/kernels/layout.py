@@ -31,11 +31,16 @@ TABLE = 5  # power is piece `first` of the given table
 # What the search makes equal to the case's `target`.
 FIXED = 0  # nothing: the level is given
 BUDGET = 1  # ln(average power)
+CAPACITY = 2  # the effective capacity
+MOST_EFFICIENT = 3  # nothing: it finds the greatest capacity / (average power + e^log_circuit)
+FLOOR_BELOW = 4  # the logarithm of that efficiency, below the given level
+FLOOR_ABOVE = 5  # the same, above the given level
 
 # How a search ended.
 MET = 0
 CEILING = 1  # even the form's highest level stays below the target
 UNCONVERGED = 2
+INFEASIBLE = 3  # set by the caller, where a ceiling means that the request fails
 
 _MOST_TURNS = 64
 _SPARE_PANELS = 2000
@@ -54,7 +59,9 @@ POLICY = np.dtype(
         ("upper_share", "f8"),
     ]
 )
-CASE = np.dtype([*POLICY.descr, ("beta", "f8"), ("goal", "i8"), ("target", "f8"), ("log_guess", "f8")])
+CASE = np.dtype(
+    [*POLICY.descr, ("goal", "i8"), *((name, "f8") for name in ("beta", "target", "log_guess", "log_circuit"))]
+)
 """A policy, the beta to score it at, and its goal. The search fills in the levels."""
 
 RESULT = np.dtype(
@@ -71,9 +78,24 @@ RESULT = np.dtype(
 """In the user's units: bits, and gains as given."""
 
 SEGMENT = np.dtype(
-    [*((name, "i8") for name in ("kind", "first", "last")), *((name, "f8") for name in ("end", "value", "growth", "level"))]
+    [
+        *((name, "i8") for name in ("kind", "first", "last", "rate_first", "rate_last")),
+        *((name, "f8") for name in ("end", "value", "growth", "level", "log_jump")),
+    ]
 )
-"""It holds the u above the previous segment's `end`, up to its own. `growth` is d ln(rho) / d level."""
+"""It holds the u above the previous segment's `end`, up to its own.
+
+`growth` is d ln(rho) / d level. The delivered rate is read on the pieces from `rate_first` to `rate_last`.
+e^`log_jump` is the step in rho at its end, times how fast that end falls with the level.
+"""
+
+BRANCH = np.dtype(
+    [
+        *((name, "i8") for name in ("first", "last", "below")),
+        *((name, "f8") for name in ("least", "most", "low", "high", "rate", "start", "end", "log_jump")),
+    ]
+)
+"""The rho from `least` to `most`, on which h runs from `low` to `high`. It wins from `start` to `end`."""
 
 _NODE_FIELDS = (
     *("u", "weight", "log_weight", "odd_null", "even_null", "low", "high"),
@@ -114,6 +136,8 @@ class Workspace(NamedTuple):
     """Scratch memory, allocated once for a batch."""
 
     segments: Records
+    uncut: Records
+    branches: Records
     turns: Floats
     """The ln(rho) at which the uncapped power turns from rising to falling or back, ended by inf."""
     batch: Record
@@ -122,9 +146,11 @@ class Workspace(NamedTuple):
 
 
 def workspace(pieces: int) -> Workspace:
-    """Enough scratch memory for a law's landmarks and a given table that have `pieces` between them."""
+    """Enough scratch memory for a law's landmarks, a given table and a curve's steps: `pieces` in all."""
     return Workspace(
-        segments=np.empty(pieces + 2 * _MOST_TURNS, SEGMENT),
+        segments=np.empty(3 * pieces + 8 * _MOST_TURNS, SEGMENT),
+        uncut=np.empty(3 * pieces + 8 * _MOST_TURNS, SEGMENT),
+        branches=np.empty(pieces + _MOST_TURNS, BRANCH),
         turns=np.empty(_MOST_TURNS),
         batch=np.zeros(1, BATCH)[0],
         panels=np.empty(4 * pieces + _SPARE_PANELS, SUMS),

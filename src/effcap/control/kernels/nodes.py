@@ -34,6 +34,6 @@ def sum_batch(problem: Problem, run: Pass, segment: Record, batch: Record, sums:
     respond(problem.design.table, problem.given, segment, batch)
     tally_power(batch, sums)
     if run.rates:
-        deliver(problem.curve.table, batch)
+        deliver(problem.curve.table, segment, batch)
         tally_loss(batch, run.beta, sums)
         tally_rate(batch, run.beta, sums)

@@ -1,7 +1,10 @@
-"""Cuts a policy into segments at its kinks: the cutoff and every crossing of the cap."""
+"""Cuts a policy into segments at its kinks: the cutoff, its jumps and every crossing of the cap."""
 
 import math
 
+from effcap.control.kernels.demand import crossing, find_turns, log_demand
+from effcap.control.kernels.envelope import find_branches, share_out
+from effcap.control.kernels.inverse import height
 from effcap.control.kernels.layout import (
     BOUNDLESS,
     CONSTANT,
@@ -13,105 +16,90 @@ from effcap.control.kernels.layout import (
     PRICED,
     RAMP,
     SILENT,
+    STEADY,
     TABLE,
+    Workspace,
 )
-from effcap.control.kernels.inverse import height
-from effcap.numerics import roots
+from effcap.control.kernels.segments import add
 from effcap.numerics.compiler import Record, Records, helper
 from effcap.numerics.piecewise import DEGREE, Piecewise
-from effcap.numerics.roots import advance, exhausted
-from effcap.signals.curve import FALL, RATE, Curve
-from effcap.support.arrays import Floats
+from effcap.signals.curve import SLACK, Curve
 
 _LOG_BOUNDLESS = math.log(BOUNDLESS)
 
 
 @helper
-def add(segments: Records, count: int, kind: int, end: float, value: float, growth: float) -> int:
-    """Append a segment, unless it would be empty. Returns the new count."""
-    if count and not end > segments[count - 1].end:
-        return count
-    segment = segments[count]
-    segment.kind, segment.end, segment.value, segment.growth = kind, end, value, growth
-    return count + 1
+def survey(design: Curve, policy: Record, work: Workspace) -> None:
+    """Find what does not depend on the level. `plan` needs it."""
+    if policy.form == PRICED:
+        find_turns(design, policy.design_beta, work.turns)
+        find_branches(design, policy.design_beta, work.branches)
 
 
 @helper
-def _log_demand(table: Piecewise, beta: float, log_rho: float) -> tuple[float, float]:
-    """ln ρ − h(ρ), which is the uncapped log-power less the level, and its slope with ln ρ."""
-    rho = math.exp(log_rho)
-    value, slope = height(table, beta, rho)
-    return log_rho - value, 1 - rho * slope
+def _plan_hold(rho: float, growth: float, log_peak: float, end: float, segments: Records, count: int) -> int:
+    """One received SNR wherever the cap allows it, up to `end`."""
+    if rho == 0:
+        return add(segments, count, SILENT, end, 0.0, 0.0)
+    if log_peak < math.inf:
+        reached = math.inf if rho == BOUNDLESS else math.log(rho) - log_peak
+        count = add(segments, count, FLAT, min(reached, end), log_peak, 0.0)
+    return add(segments, count, HOLD, end, rho, growth)
 
 
 @helper
-def find_turns(design: Curve, beta: float, turns: Floats) -> None:
-    """List the ln ρ at which the uncapped optimal power has its maxima and minima."""
-    table = design.table
-    count, rising = 0, True
-    for piece in range(1, design.settled + 1):
-        slope = beta * table.coefficients[piece, RATE, 1] + table.coefficients[piece, FALL, 1]
-        elasticity = slope * table.edges[piece] / (table.edges[piece + 1] - table.edges[piece])
-        if (elasticity > 1 + 1e-9 if rising else elasticity < 1 - 1e-9) and count < len(turns) - 1:
-            sign = -1.0 if rising else 1.0
-            high = math.log(table.edges[piece])
-            low = math.log(table.edges[piece - 1]) if piece > 1 else high - 80
-            search = roots.start(low, high, high - min(high - low, 1.0) / 2)
-            for _ in range(60):
-                miss = sign * _log_demand(table, beta, search.point)[1]
-                if abs(miss) < 1e-7 or exhausted(search):
-                    break
-                search = advance(search, miss, math.nan, -math.inf)
-            turns[count], count, rising = search.point, count + 1, not rising
-    turns[count] = math.inf
-
-
-@helper
-def _crossing(table: Piecewise, beta: float, demand: float, low: float, high: float, sign: float) -> float:
-    """The ln ρ between two turns at which the log-demand equals `demand`."""
-    search = roots.start(low, high, low + min(high - low, 1.0) / 2)
-    for _ in range(200):
-        value, slope = _log_demand(table, beta, search.point)
-        if abs(value - demand) <= 1e-14 * (1 + abs(demand)) or exhausted(search):
-            break
-        # Far up a saturated curve the demand falls exponentially, and its logarithm is the straight one.
-        miss = math.asinh(sign * (value - demand))
-        search = advance(search, miss, sign * slope / math.hypot(1, value - demand), -math.inf)
-    return search.point
-
-
-@helper
-def _plan_priced(table: Piecewise, policy: Record, level: float, turns: Floats, segments: Records) -> int:
-    beta, demand = policy.design_beta, policy.log_peak - level
-    count = add(segments, 0, SILENT, -level, 0.0, 0.0)
-    capped, low = False, demand - 1
+def _plan_arc(table: Piecewise, policy: Record, level: float, branch: Record, work: Workspace, count: int) -> int:
+    """Theorem 1 on one branch, clipped at the cap."""
+    beta, demand, segments, before = policy.design_beta, policy.log_peak - level, work.segments, count
+    capped, end = False, min(branch.high - level, branch.end)
     if demand < math.inf:
-        for turn in turns:
-            high = min(turn, _LOG_BOUNDLESS)
+        low = math.log(branch.least) + SLACK if branch.least > 0 else demand - 1
+        capped = branch.least > 0 and low - branch.low > demand
+        for turn in work.turns:
+            high = min(turn, math.log(branch.most) - SLACK)
             if high > low:
-                if (_log_demand(table, beta, high)[0] > demand) != capped:
-                    crossing = _crossing(table, beta, demand, low, high, -1.0 if capped else 1.0)
+                if (log_demand(table, beta, high)[0] > demand) != capped:
+                    met = crossing(table, beta, demand, low, high, -1.0 if capped else 1.0)
                     # Of the two equal forms of the crossing's u, take the one that changes less with ρ.
-                    u = crossing - policy.log_peak if capped else height(table, beta, math.exp(crossing))[0] - level
-                    count = add(segments, count, FLAT if capped else CURVE, u, policy.log_peak, 0.0)
+                    u = met - policy.log_peak if capped else height(table, beta, math.exp(met))[0] - level
+                    count = add(segments, count, FLAT if capped else CURVE, min(u, end), policy.log_peak, 0.0)
                     capped = not capped
                 low = high
             if turn == math.inf:
                 break
-    count = add(segments, count, FLAT if capped else CURVE, math.inf, policy.log_peak, 0.0)
-    for segment in segments[:count]:
+    count = add(segments, count, FLAT if capped else CURVE, end, policy.log_peak, 0.0)
+    for segment in segments[before:count]:
         if segment.kind == CURVE:
-            segment.value, segment.level, segment.first, segment.last = beta, level, 0, len(table.edges) - 2
+            segment.value, segment.level, segment.first, segment.last = beta, level, branch.first, branch.last
     return count
 
 
 @helper
-def _plan_hold(rho: float, growth: float, log_peak: float, count: int, segments: Records) -> int:
-    """One received SNR wherever the cap allows it."""
-    if log_peak < math.inf:
-        end = math.inf if rho == BOUNDLESS else math.log(rho) - log_peak
-        count = add(segments, count, FLAT, end, log_peak, 0.0)
-    return add(segments, count, HOLD, math.inf, rho, growth)
+def _plan_priced(design: Curve, policy: Record, level: float, work: Workspace) -> int:
+    share_out(design, policy, level, work.branches, work.batch)
+    count = 0
+    for branch in work.branches:
+        if branch.least == math.inf:
+            break
+        if branch.end > -math.inf or not count:
+            end = min(branch.low - level, branch.end) if branch.most > branch.least else branch.end
+            count = _plan_hold(branch.least, 0.0, policy.log_peak, end, work.segments, count)
+            if branch.most > branch.least and level < math.inf:
+                count = _plan_arc(design.table, policy, level, branch, work, count)
+            count = _plan_hold(branch.most, 0.0, policy.log_peak, branch.end, work.segments, count)
+            work.segments[count - 1].log_jump = branch.log_jump
+    return count
+
+
+@helper
+def _useful_rho(design: Curve, rho: float) -> float:
+    """The least received SNR whose rate is as high as any up to `rho`."""
+    edges, useful = design.table.edges, 0.0
+    for span in range(len(design.spans)):
+        first, end = design.spans[span, 0], design.spans[span, 1]
+        if edges[first] * (1 + SLACK / 2) <= rho:
+            useful = rho if end == len(edges) - 1 else min(rho, edges[end] / (1 - SLACK))
+    return useful
 
 
 @helper
@@ -147,23 +135,25 @@ def _plan_given(given: Piecewise, segments: Records) -> int:
 
 
 @helper
-def plan(design: Curve, given: Piecewise, policy: Record, level: float, turns: Floats, segments: Records) -> int:
-    """Fill `segments` for the policy at `level`, and return how many there are.
+def plan(design: Curve, given: Piecewise, policy: Record, level: float, work: Workspace) -> int:
+    """Fill `work.segments` for the policy at `level`, and return how many there are.
 
     For the low-power form, `design_beta` holds the reciprocal of the received SNR that it tends to.
     """
+    segments = work.segments
     if policy.form == GIVEN:
         return _plan_given(given, segments)
     if level == -math.inf:
         return add(segments, 0, SILENT, math.inf, 0.0, 0.0)
     if policy.form == CONSTANT:
         return add(segments, 0, FLAT, math.inf, level, 1.0)
-    if policy.form == PRICED or policy.form == LOW_POWER:
-        top_rho = BOUNDLESS if policy.form == PRICED else 1 / policy.design_beta
-        if level == math.inf:
-            return _plan_hold(top_rho, 0.0, policy.log_peak, add(segments, 0, SILENT, -math.inf, 0.0, 0.0), segments)
-        if policy.form == PRICED:
-            return _plan_priced(design.table, policy, level, turns, segments)
-        return _plan_ramp(top_rho, level, policy.log_peak, segments)
+    if policy.form == PRICED:
+        return _plan_priced(design, policy, level, work)
+    if policy.form == LOW_POWER:
+        if level < math.inf:
+            return _plan_ramp(1 / policy.design_beta, level, policy.log_peak, segments)
+        count = add(segments, 0, SILENT, -math.inf, 0.0, 0.0)
+        return _plan_hold(1 / policy.design_beta, 0.0, policy.log_peak, math.inf, segments, count)
     rho = math.exp(level) if level < _LOG_BOUNDLESS else BOUNDLESS
-    return _plan_hold(rho, 1.0, policy.log_peak, 0, segments)
+    held = _useful_rho(design, rho) if policy.form == STEADY else rho
+    return _plan_hold(held, 1.0 if held == rho else 0.0, policy.log_peak, math.inf, segments, 0)

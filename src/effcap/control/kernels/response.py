@@ -49,10 +49,12 @@ def respond(design: Piecewise, given: Piecewise, segment: Record, batch: Record)
 
 
 @helper
-def deliver(curve: Piecewise, batch: Record) -> None:
+def deliver(curve: Piecewise, segment: Record, batch: Record) -> None:
     """Fill in the rate, and its slope with the level, from the received SNR at the nodes."""
     least, greatest = extremes(batch.rho)
     first, last = pieces_between(curve, least, greatest)
+    first = min(max(first, segment.rate_first), segment.rate_last)
+    last = min(max(last, first), segment.rate_last)
     read(curve, RATE, batch.rho, first, last, batch)
     for i in range(SIZE):
-        batch.rate[i], batch.rate_slope[i] = batch.value[i], batch.slope[i] * batch.rho_slope[i]
+        batch.rate[i], batch.rate_slope[i] = max(batch.value[i], 0.0), batch.slope[i] * batch.rho_slope[i]

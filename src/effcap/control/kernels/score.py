@@ -8,10 +8,12 @@ from effcap.control.kernels.layout import CONSTANT, FLAT, HOLD, SILENT, Problem,
 from effcap.control.kernels.nodes import Pass
 from effcap.control.kernels.plan import plan
 from effcap.control.kernels.response import deliver, respond
+from effcap.control.kernels.segments import cut_at_breaks
 from effcap.control.kernels.states import sum_states
-from effcap.fading.marginal import VOID
+from effcap.fading.marginal import VOID, Marginal
 from effcap.numerics.compiler import Record, helper, inlined
 from effcap.numerics.elementary import log_add
+from effcap.numerics.piecewise import piece_of, value_and_slope
 from effcap.numerics.quadrature import SIZE
 
 TOLERANCE = 1e-9
@@ -41,7 +43,7 @@ def _least_rate(problem: Problem, work: Workspace) -> tuple[float, float]:
     for i in range(SIZE):
         work.batch.u[i] = u
     respond(problem.design.table, problem.given, work.segments[index], work.batch)
-    deliver(problem.curve.table, work.batch)
+    deliver(problem.curve.table, work.segments[index], work.batch)
     return work.batch.rate[0], work.batch.rate_slope[0]
 
 
@@ -49,17 +51,22 @@ def _least_rate(problem: Problem, work: Workspace) -> tuple[float, float]:
 def score(problem: Problem, case: Record, level: float, work: Workspace, rates: bool, tolerance: float) -> Score:
     """Score the case's form at `level`. Without `rates`, only the power is found."""
     law, total = problem.law, work.total
-    count = plan(problem.design, problem.given, case, level, work.turns, work.segments)
+    count = plan(problem.design, problem.given, case, level, work)
+    if len(problem.curve.breaks):
+        count = cut_at_breaks(problem, work, count)
     last = work.segments[count - 1]
     if last.kind == HOLD and not len(law.gains) and (count == 1 or work.segments[count - 2].end == -math.inf):
         # One received SNR in every frame: E[1/z] may converge too slowly for any quadrature.
         rate, slope = _least_rate(problem, work)
-        return Score(math.log(last.value * law.inverse_mean), last.growth, rate, slope, rate, 0.0, True)
+        log_power = math.log(last.value * law.inverse_mean)
+        return _after_losses(problem, Score(log_power, last.growth, rate, slope, rate, 0.0, True), case.beta)
     beta = case.beta if case.beta < math.inf else 0.0
     run = Pass(level, beta, count, False, rates, tolerance)
     converged = sum_states(problem, run, work) if len(law.gains) else integrate_density(problem, run, work)
     log_power = total.power_scale + math.log(total.power) if total.power_scale > VOID / 2 else -math.inf
     slope = total.power_slope / total.power
+    if not (problem.design.concave or len(law.gains)):
+        slope += _slope_of_jumps(law, work, count, log_power)
     sends_at_zero = work.segments[0].kind == FLAT
     if sends_at_zero and law.zero_mass > 0:
         summed = log_add(log_power, work.segments[0].value + math.log(law.zero_mass))
@@ -83,7 +90,39 @@ def score(problem: Problem, case: Record, level: float, work: Workspace, rates: 
     else:
         capacity = _capacity(beta, served, log_loss)
         capacity_slope = loss_slope * math.exp(loss_scale - log_loss)
-    return Score(log_power, slope, min(capacity, mean_rate), capacity_slope, mean_rate, silent, converged)
+    figures = Score(log_power, slope, min(capacity, mean_rate), capacity_slope, mean_rate, silent, converged)
+    return _after_losses(problem, figures, case.beta)
+
+
+@helper
+def _slope_of_jumps(law: Marginal, work: Workspace, count: int, log_power: float) -> float:
+    """What the movement of the policy's jumps adds to the slope of the log-power."""
+    slope = 0.0
+    for segment in work.segments[:count]:
+        if segment.log_jump > -math.inf and law.least < segment.end < law.top:
+            log_density = value_and_slope(law.log_density, 0, piece_of(law.log_density, segment.end), segment.end)[0]
+            slope += math.exp(log_density + segment.log_jump - segment.end - log_power)
+    return slope
+
+
+@helper
+def _after_losses(problem: Problem, figures: Score, beta: float) -> Score:
+    """The score once packets are lost. The capacity's slope leaves out jumps, so it is dropped if any can be."""
+    lost = problem.curve.lost
+    capacity = _mixed_capacity(figures.capacity, 1 - lost, lost, beta)
+    slope = figures.capacity_slope if problem.curve.concave else math.nan
+    mean_rate = figures.mean_rate * (1 - lost)
+    return Score(figures.log_power, figures.log_power_slope, capacity, slope, mean_rate, figures.silent, figures.converged)
+
+
+@helper
+def _mixed_capacity(capacity: float, share: float, rest: float, beta: float) -> float:
+    """The capacity of serving in only a `share` of the frames, chosen at random. `rest` is 1 − `share`."""
+    if rest == 0 or beta == math.inf:
+        return capacity if rest == 0 else 0.0
+    if share * beta * capacity > 0.5 and share > 0.5:
+        return -log_add(math.log(rest), math.log(share) - beta * capacity) / beta
+    return -math.log1p(share * math.expm1(-beta * capacity)) / beta if beta * capacity > 1e-17 else share * capacity
 
 
 @inlined
@@ -96,13 +135,7 @@ def _capacity(beta: float, served: float, log_loss: float) -> float:
 @helper
 def blend(lower: Score, upper: Score, share: float, beta: float) -> Score:
     """The score of using `upper` in a `share` of the frames, chosen at random, and `lower` in the rest."""
-    gained = upper.capacity - lower.capacity
-    if beta == math.inf:
-        gained = gained if share == 1 else 0.0
-    elif beta * gained > 1e-17:
-        gained = -math.log1p(share * math.expm1(-beta * gained)) / beta if share < 1 else gained
-    else:
-        gained *= share
+    gained = _mixed_capacity(upper.capacity - lower.capacity, share, 1 - share, beta)
     return Score(
         log_add(lower.log_power + math.log1p(-share), upper.log_power + math.log(share)),
         math.nan,

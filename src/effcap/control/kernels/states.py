@@ -39,7 +39,7 @@ def _straight_blocks(problem: Problem, run: Pass, work: Workspace, segment: Reco
         batch.u[i] = u_of(law.gains[index], law.scale)
     respond(problem.design.table, problem.given, segment, batch)
     if run.rates:
-        deliver(problem.curve.table, batch)
+        deliver(problem.curve.table, segment, batch)
     log_loss = work.total.loss_scale + math.log(work.total.loss)
     for block in range(SIZE // 2):
         low, high = 2 * block, 2 * block + 1

@@ -1,0 +1,90 @@
+"""Searches over the budget itself, one point at a time.
+
+This is the slow, general route to a capacity or an efficiency. It serves where the compiled search does
+not apply: on a Markov chain, and for the efficiency of a rate that is not concave.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from effcap.control.kernels.layout import UNCONVERGED
+from effcap.control.search import at_budget
+from effcap.control.setting import Setting
+from effcap.support.errors import ConvergenceError
+
+_TOLERANCE = 1e-10
+_REACH = 200.0  # nats of power
+_SCAN = np.arange(-14, 14, 0.05)
+
+
+class Reached(NamedTuple):
+    """What a budget buys."""
+
+    capacity: float
+    power: float
+
+
+class Frontier:
+    """The capacity of one setting's policy as a function of ln(budget)."""
+
+    def __init__(self, setting: Setting, policy: str) -> None:
+        self._setting, self._policy = setting, policy
+        self.middle = -math.log(setting.fading._marginal.scale) - setting.fading._marginal.centre
+        self.at = functools.cache(self._at)
+
+    def _at(self, log_budget: float) -> Reached:
+        results = at_budget(self._setting, self._policy, log_budget).results
+        if results["status"] == UNCONVERGED:
+            raise ConvergenceError(f"the solver missed its tolerance on {self._setting.fading.name}")
+        return Reached(float(results["effective_capacity"]), float(results["average_power"]))
+
+    def least_budget(self, capacity: float) -> float:
+        """The ln(budget) that reaches `capacity`, which must be below the ceiling."""
+
+        def surplus(log_budget: float) -> float:
+            return self.at(log_budget).capacity - capacity
+
+        if surplus(self.middle) >= 0:
+            return boundary(surplus, self.middle, -math.inf)
+        short = boundary(lambda log_budget: -surplus(log_budget), self.middle, math.inf)
+        return short if surplus(short) >= 0 else short + 4 * _TOLERANCE
+
+    def landmarks(self, merit: Callable[[float], float], limit: float) -> list[float]:
+        """Increasing ln(budget), up to `limit`, that include every local maximum of `merit`."""
+        from scipy.optimize import minimize_scalar
+
+        # A concave rate has one maximum, so a coarse scan brackets it.
+        scan = self.middle + (_SCAN[::56] if self._setting.signal._curve.concave else _SCAN)
+        places = [*scan[scan < limit].tolist(), *[limit] * (limit < scan[-1])]
+        while len(places) < 2 or (merit(places[0]) >= merit(places[1]) > 0 and places[0] > self.middle - _REACH):
+            places.insert(0, places[0] - 3)
+        while places[-1] < limit and merit(places[-1]) > merit(places[-2]):
+            places.append(min(places[-1] + 3, limit))
+        merits = [-math.inf, *map(merit, places), -math.inf]
+        peaks = []
+        for index, place in enumerate(places):
+            if merits[index] * (1 + 1e-12) < merits[index + 1] >= merits[index + 2] * (1 - 1e-12):
+                bounds = places[max(index - 1, 0)] - place, places[min(index + 1, len(places) - 1)] - place
+                best = minimize_scalar(
+                    lambda step, at=place: -merit(at + step), bounds=bounds, method="bounded", options={"xatol": 1e-9}
+                )
+                peaks.append(place + float(best.x))
+        return sorted({*places, *peaks})
+
+
+def boundary(surplus: Callable[[float], float], inside: float, outside: float) -> float:
+    """The last place from `inside` toward `outside` at which `surplus` is 0 or more."""
+    from scipy.optimize import brentq
+
+    direction, step = math.copysign(1, outside - inside), 1.0
+    while math.isinf(outside):
+        if step > _REACH:
+            return outside
+        inside, outside = (inside + direction * step, outside) if surplus(inside + direction * step) >= 0 else (inside, inside + direction * step)
+        step *= 2
+    root = brentq(lambda place: surplus(place) or 1e-300, inside, outside, xtol=_TOLERANCE, maxiter=500)
+    return float(root if surplus(root) >= 0 else root - direction * min(2 * _TOLERANCE, abs(root - inside)))
