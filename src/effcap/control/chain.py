@@ -76,7 +76,9 @@ class _Barrier:
         own, size = np.arange(len(rho)), len(rho) + count + 1
         # Rows are the constraints' gradients over their slacks: the states, then the budget.
         rows = np.zeros((count + 1, size))
-        rows[self.live, own], rows[:-1, len(rho) : -1], rows[:-1, -1] = slope, np.eye(count) - tilted, -1
+        leaving = tilted - np.diag(tilted.diagonal())
+        rows[self.live, own], rows[:-1, -1] = slope, -1
+        rows[:-1, len(rho) : -1] = np.diag(leaving.sum(axis=1)) - leaving
         rows[:-1] *= pulls[:, None]
         rows[-1, own] = -self.costs / spare
         descent = rows.sum(axis=0)
@@ -87,19 +89,21 @@ class _Barrier:
         coupling = (tilted.T * pulls) @ tilted
         np.fill_diagonal(coupling, 0)
         hessian[len(rho) : -1, len(rho) : -1] += self.exponent * (np.diag(coupling.sum(axis=1)) - coupling)
-        # The potentials matter only up to a constant; the ridge also covers rounding.
         scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
+        # The potentials matter only up to a constant. Holding the tightest state's at 0 keeps the most digits.
+        anchor = int(pulls.argmax())
+        scale[len(rho) + anchor] = 0
         hessian *= np.outer(scale, scale)
         step = np.zeros(size)
-        for ridge in np.logspace(-15, -3, 13):
+        for ridge in np.logspace(-17, -3, 15):
             try:
                 factor = cho_factor(hessian + ridge * np.eye(size), check_finite=False)
             except np.linalg.LinAlgError:
                 continue
             step = scale * cho_solve(factor, scale * descent, check_finite=False)
             break
-        potentials = step[len(rho) : -1]
-        return _Point(step[own], potentials - self.chain.stationary @ potentials, step[-1]), float(step @ descent)
+        potentials = step[len(rho) : -1] - point.potentials[anchor]
+        return _Point(step[own], potentials, step[-1]), float(step @ descent)
 
     def recentre(self, point: _Point, weight: float) -> tuple[_Point, float]:
         """The point with its best capacity for this weight, and its merit, which is to be maximised."""
@@ -146,7 +150,7 @@ def _optimise(chain: Markov, curve: Curve, beta: float, budget: float, peak: flo
     point, weight, gap = _Point(inner, np.zeros(len(start)), 0.0), float(len(start)), math.inf
     constraints = len(start) + len(barrier.room(inner))
     with progress.task("solving the chain", total=-math.log(_GAP, _GROWTH)) as task:
-        while gap > _GAP and weight < 1e40:
+        while gap > _GAP and weight < 1e24:
             # A steep exponent is approached gradually: its constraints are almost corners.
             barrier.exponent = min(beta * unit, weight / len(start))
             reached, centred = barrier.centre(point, weight)

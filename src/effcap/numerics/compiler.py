@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 
 from effcap.numerics import kernel_cache
+from effcap.numerics.link_only import LinkOnly
 
 Record: TypeAlias = Any
 """One element of a structured array, whose fields compiled code reads as attributes."""
@@ -21,7 +22,7 @@ Records: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
 _LOADING = threading.Lock()
 
 

@@ -22,19 +22,21 @@ class Search(NamedTuple):
     last_point: float
     last_miss: float
     last_slope: float
+    least_miss: float
     stalls: float
+    """The steps since the least miss last halved. Three of them force bisection, so no cycle lasts."""
 
 
 @inlined
 def start(low: float, high: float, point: float) -> Search:
     """A search that begins at `point`. Either end of the bracket may be infinite."""
-    return Search(low, high, point, math.nan, math.inf, math.nan, 0.0)
+    return Search(low, high, point, math.nan, math.inf, math.nan, math.inf, 0.0)
 
 
 @inlined
 def reopen(search: Search, low: float, high: float) -> Search:
     """The same search with a fresh bracket, for when the values so far were only rough."""
-    return Search(low, high, search.point, search.last_point, search.last_miss, search.last_slope, 0.0)
+    return Search(low, high, search.point, search.last_point, search.last_miss, search.last_slope, math.inf, 0.0)
 
 
 @inlined
@@ -53,7 +55,7 @@ def advance(search: Search, miss: float, slope: float, origin: float) -> Search:
     point = search.point
     low = point if miss < 0 else search.low
     high = point if miss > 0 else search.high
-    stalls = search.stalls + 1 if abs(miss) > 0.5 * abs(search.last_miss) else 0.0
+    stalls = 0.0 if abs(miss) < 0.5 * search.least_miss else search.stalls + 1
     logarithmic = math.isfinite(origin)
     unit = point - origin if logarithmic else 1.0
     slope *= unit
@@ -67,7 +69,7 @@ def advance(search: Search, miss: float, slope: float, origin: float) -> Search:
         following = np.nextafter(point, -miss * math.inf)
     if math.isfinite(high - low) and (stalls >= 3 or not low < following < high):
         following, stalls = _middle(low, high, origin), min(stalls, 2.0)
-    return Search(low, high, following, point, miss, slope, stalls)
+    return Search(low, high, following, point, miss, slope, min(search.least_miss, abs(miss)), stalls)
 
 
 @inlined
@@ -75,7 +77,7 @@ def _newton_step(search: Search, miss: float, slope: float, taken: float, stalls
     """Halley's step, with the curvature of the cubic through the last two points; else Newton's."""
     secant = (miss - search.last_miss) / taken
     if not 0 < slope < math.inf or slope > (2 if stalls else 1e3) * secant > 0:  # a slope that overpromises
-        return -miss / secant if secant > 0 else math.nan
+        return -miss / secant if 0 < secant < math.inf else math.nan
     step = -miss / slope
     correction = step * (search.last_slope + 2 * slope - 3 * secant) / (taken * slope)
     return step / (1 + correction) if abs(correction) < 0.5 else step

@@ -107,7 +107,7 @@ def _switch(design: Curve, policy: Record, level: float, lower: Record, upper: R
             miss, slope = -math.inf, math.nan
         if step == 0 and low > -math.inf and miss > 0:
             return low
-        if abs(miss) < 1e-7 * slope:
+        if abs(miss) < 1e-7 and slope > 0:
             upper.log_jump = math.log((more_rho - rho) / slope)
             return u - miss / slope
         search = advance(search, miss, slope, -math.inf)

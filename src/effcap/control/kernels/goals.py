@@ -46,6 +46,14 @@ def miss_of(problem: Problem, case: Record, level: float, figures: Score, ceilin
 
 
 @inlined
+def has_top_snr(problem: Problem, case: Record) -> bool:
+    """Whether the form stops at some received SNR, however high its level."""
+    design = problem.design
+    stops = design.spans[len(design.spans) - 1, 1] < len(design.table.edges) - 1
+    return bool(case.form == LOW_POWER or (case.form == PRICED and stops))
+
+
+@inlined
 def highest_level(problem: Problem, case: Record) -> float:
     """The level past which the form cannot go. It is −inf if the form can only stay silent."""
     law = problem.law
@@ -57,7 +65,8 @@ def highest_level(problem: Problem, case: Record) -> float:
         if case.log_peak < math.inf:
             return float(case.log_peak + law.least)
     elif case.goal == CAPACITY and case.beta == math.inf and law.least == -math.inf:
-        return -math.inf  # some frames always fall below a cutoff or a cap
+        if law.inverse_mean == math.inf or not has_top_snr(problem, case):
+            return -math.inf  # some frames always fall below a cutoff or a cap
     return math.inf
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from effcap.control.kernels.goals import first_level, highest_level, miss_of
+from effcap.control.kernels.goals import first_level, has_top_snr, highest_level, miss_of
 from effcap.control.kernels.layout import (
     BUDGET,
     CAPACITY,
@@ -31,6 +31,7 @@ _GREATEST_MISS = 2e-9  # accepted where noise in the quadrature stops the search
 _ROUGH = 1e-3  # the quadrature's tolerance while the miss is still large
 _NEAR = 3e-2  # misses below this get exact quadrature on the next step,
 _LAST = 1e-3  # and after these the next step is probably the last
+_FARTHEST = 1e12
 _CLEARANCE = 1e-12  # levels keep this far from a jump, so that rounding cannot move a gain across it
 
 
@@ -52,6 +53,10 @@ def _settle_jump(problem: Problem, case: Record, work: Workspace, ceiling: float
         if abs(miss) < 1e-15 or exhausted(search):
             break
         search = advance(search, miss, math.nan, 0.0)
+    if case.goal == CAPACITY and abs(miss) > _GREATEST_MISS:
+        # At a large beta the capacity leaps within the last digit of the share, while the power hardly moves.
+        case.upper_share = search.high
+        return MET, blend(lower, upper, search.high, case.beta)
     case.upper_share = search.point
     return (MET if abs(miss) <= _GREATEST_MISS else UNCONVERGED), figures
 
@@ -88,7 +93,8 @@ def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Sc
     size, exact = 0.0 if case.form == CONSTANT and not rates else math.inf, finite
     for _ in range(_MOST_STEPS):
         # Passes get more thorough near the root. Each kind has its own errors, so it gets its own bracket.
-        if (not exact and (size < _NEAR or search.stalls > 1)) or (not rates and size < _LAST):
+        near = size < _NEAR or search.stalls > 1 or search.high - search.low < _LAST * (1 + abs(search.point))
+        if (near and not exact) or (not rates and size < _LAST):
             search, exact, rates = roots.reopen(search, low, high), True, rates or size < _LAST
         level = search.point
         figures = score(problem, case, level, work, rates, TOLERANCE if exact else _ROUGH)
@@ -99,6 +105,10 @@ def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Sc
             return MET, figures
         if math.isnan(miss):
             break
+        if miss < 0 and level > _FARTHEST * (1 + case.design_beta * 1e-9) and has_top_snr(problem, case):
+            # Only gains too small for any float to describe are left to spend power on.
+            case.level = level if problem.law.inverse_mean == math.inf else math.inf
+            return (MET if case.goal == CAPACITY else CEILING), score(problem, case, case.level, work, True, TOLERANCE)
         if size > enough:
             search = advance(search, miss, slope, origin)
         clearance = 0.0 if problem.curve.concave else _CLEARANCE * (1 + abs(level))
