@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from effcap.control.required import required_snr as required_snr
     from effcap.control.solution import Solution as Solution
     from effcap.control.solve import solve as solve
+    from effcap.control.stored import PolicyTable as PolicyTable
+    from effcap.control.trust import capacity_interval as capacity_interval
     from effcap.control.wideband import Wideband as Wideband
     from effcap.control.wideband import wideband as wideband
     from effcap.fading.base import Fading as Fading
@@ -30,7 +32,14 @@ if TYPE_CHECKING:
     from effcap.fading.names import as_fading as as_fading
     from effcap.fading.trace import Trace as Trace
     from effcap.files.constellations import read_constellation as read_constellation
+    from effcap.files.policies import load_policy as load_policy
+    from effcap.files.policies import save_policy as save_policy
     from effcap.files.traces import read_trace as read_trace
+    from effcap.link.design import design as design
+    from effcap.link.design import max_rate as max_rate
+    from effcap.link.result import Design as Design
+    from effcap.queueing.simulate import simulate as simulate
+    from effcap.queueing.simulation import Simulation as Simulation
     from effcap.signals.base import Signal as Signal
     from effcap.signals.bicm import Bicm as Bicm
     from effcap.signals.constellation import Constellation as Constellation
@@ -54,6 +63,8 @@ _HOME_OF = {
     "required_snr": "control.required",
     "Solution": "control.solution",
     "solve": "control.solve",
+    "PolicyTable": "control.stored",
+    "capacity_interval": "control.trust",
     "Wideband": "control.wideband",
     "wideband": "control.wideband",
     "Fading": "fading.base",
@@ -66,7 +77,14 @@ _HOME_OF = {
     "as_fading": "fading.names",
     "Trace": "fading.trace",
     "read_constellation": "files.constellations",
+    "load_policy": "files.policies",
+    "save_policy": "files.policies",
     "read_trace": "files.traces",
+    "design": "link.design",
+    "max_rate": "link.design",
+    "Design": "link.result",
+    "simulate": "queueing.simulate",
+    "Simulation": "queueing.simulation",
     "Signal": "signals.base",
     "Bicm": "signals.bicm",
     "Constellation": "signals.constellation",

@@ -3,7 +3,10 @@
 import functools
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from effcap.fading.marginal import Marginal
+from effcap.support.arrays import Floats
 from effcap.support.checks import Range
 from effcap.support.names import with_option
 from effcap.support.source import Source
@@ -38,6 +41,10 @@ class Fading(ABC):
     @abstractmethod
     def _moment(self, order: int) -> float:
         """E[z^order] for an order of −1, 1 or 2. It is inf where it diverges."""
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent gains from a continuous law."""
+        raise NotImplementedError
 
     def _variability(self) -> float:
         """The variance that each frame adds to a long sum of gains, over the squared mean."""

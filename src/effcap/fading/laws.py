@@ -67,6 +67,9 @@ class Nakagami(_Law):
     def _unit_marginal(self) -> Marginal:
         return _gamma_marginal(self._m)
 
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.gamma(self._m, self._omega / self._m, count)
+
     def _unit_moments(self) -> tuple[float, float]:
         return (self._m / (self._m - 1) if self._m > 1 else math.inf), 1 + 1 / self._m
 
@@ -91,6 +94,11 @@ class Rician(_Law):
 
     def _unit_marginal(self) -> Marginal:
         return _rician_marginal(self._k) if self._k else _gamma_marginal(1.0)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        if self._k == 0:
+            return rng.exponential(self._omega, count)
+        return rng.noncentral_chisquare(2, 2 * self._k, count) * (self._omega / (2 + 2 * self._k))
 
     def _unit_moments(self) -> tuple[float, float]:
         return math.inf, (2 + 4 * self._k + self._k**2) / (1 + self._k) ** 2
@@ -124,6 +132,9 @@ class Lognormal(_Law):
         deviations = np.array([-7, -3.5, -1, 1.5, 4, 7, math.sqrt(2 * DEEPEST)])
         table = Piecewise(np.array([centre, centre + self._sigma]), parabola)
         return density_marginal(table, centre + self._sigma * deviations, centre)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.lognormal(math.log(self._omega) - self._sigma**2 / 2, self._sigma, count)
 
     def _unit_moments(self) -> tuple[float, float]:
         return math.exp(self._sigma**2), math.exp(self._sigma**2)

@@ -140,6 +140,10 @@ class ScipyLaw(Fading):
             table.coefficients[rough, 0, 0] = np.where(masses > 0, np.log(masses / (ends - starts)), VOID)
         return table
 
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        classic = hasattr(self._law, "rvs")
+        return np.asarray(self._law.rvs(size=count, random_state=rng) if classic else self._law.sample(count, rng=rng))
+
     def _moment(self, order: int) -> float:
         return _moment(self._marginal, order) * self._median**order
 

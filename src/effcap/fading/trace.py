@@ -47,6 +47,18 @@ class Trace(FiniteFading):
         energy = float(swings @ swings)
         return float(swings[1:] @ swings[:-1]) / energy if np.ptp(swings) > 0 else 0.0
 
+    @functools.cached_property
+    def _correlation_length(self) -> float:
+        """The lag in samples, at least 1, at which the amplitude's correlation first falls below 1/e."""
+        swings = np.sqrt(self._gains[: 1 << 21])
+        if np.ptp(swings) == 0:
+            return 1.0
+        spectrum = np.abs(np.fft.rfft(swings - swings.mean(), 2 << len(swings).bit_length())) ** 2
+        correlation = np.fft.irfft(spectrum)[: len(swings) + 1]
+        correlation /= correlation[0]
+        lag = int(np.argmax(correlation < 1 / np.e))
+        return max(1.0, float(np.interp(1 / np.e, correlation[[lag, lag - 1]], [lag, lag - 1])))
+
     def _states(self) -> tuple[Floats, Floats]:
         gains, counts = np.unique(self._gains, return_counts=True)
         return gains, counts / len(self._gains)

@@ -1,0 +1,1 @@
+"""Watts, seconds and hertz: sizing a link for a delay target."""

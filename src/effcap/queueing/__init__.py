@@ -1,0 +1,1 @@
+"""The queue that a policy serves: frames, the simulator, rare events and tails."""

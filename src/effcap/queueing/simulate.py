@@ -1,0 +1,202 @@
+"""Runs a policy frame by frame in front of a queue."""
+
+import itertools
+import math
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcap.control.evaluate import evaluate
+from effcap.control.solution import Solution
+from effcap.fading.base import Fading
+from effcap.fading.names import FadingLike, as_fading
+from effcap.fading.processes import Independent, Process, process_of, stream
+from effcap.queueing import rare
+from effcap.queueing.service import Service
+from effcap.queueing.simulation import Simulation, Traffic
+from effcap.queueing.tails import BATCHES, HEADROOM, Tail, empty_histograms, run_queue
+from effcap.support import progress
+from effcap.support.arrays import Floats
+from effcap.support.checks import POSITIVE, real, whole
+from effcap.support.errors import InputError, muted, warn
+from effcap.support.names import choose
+from effcap.support.threads import ordered_map, worker_count
+
+_PURPOSE = 0
+_STEEPEST, _FLATTEST = 1e11, 1e-15  # theta × tb
+
+
+class _Run(NamedTuple):
+    tail: Tail
+    frames: int
+    mean_rate: float
+    average_power: float
+
+
+def simulate(
+    subject: Any,
+    *,
+    frames: float,
+    seed: int,
+    fading: FadingLike | None = None,
+    arrival: float | None = None,
+    doppler: float | None = None,
+    frame: float | None = None,
+    method: str = "plain",
+    workers: int | None = None,
+) -> Simulation:
+    """Simulate the queue Q ← max(Q + arrival − service, 0), from empty, under a policy.
+
+    Args:
+        subject: A solution, a design or a loaded policy.
+        frames: How many to simulate. Memory does not grow with it. A trace is replayed at most once.
+        seed: The same seed gives the same result, on any number of workers.
+        fading: Another channel than the subject's own. The subject's Doppler does not carry over to it.
+        arrival: In bit/s/Hz. By default a design's rate, otherwise the effective capacity.
+        doppler: The greatest Doppler shift in hertz, for Rayleigh or Rician fading.
+        frame: The frame's length in seconds, which `doppler` and a trace's interval need. A design has one.
+        method: `"plain"`, or `"tilted"` to measure probabilities down to 1e-15 on independent frames.
+        workers: The threads that draw frames. All cores by default.
+
+    >>> from effcap import solve
+    >>> queue = simulate(solve("qpsk", "rayleigh", snr_db=0, theta=0.5), frames=1e6, seed=1)
+    >>> round(queue.decay_rate, 1)
+    0.5
+    """
+    solution, traffic = getattr(subject, "solution", subject), getattr(subject, "_traffic", None)
+    if not isinstance(solution, Solution):
+        raise InputError(f"subject is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
+    solution._require_one_point("simulate")
+    count, seed = whole("frames", frames, 1, 1e12), whole("seed", seed, 0)
+    method, threads = choose("method", method, ("plain", "tilted")), worker_count(workers)
+    channel = solution.fading if fading is None else as_fading(fading)
+    arrival, frame, doppler = _timing(solution, traffic, fading is None, arrival, frame, doppler)
+    process = process_of(channel, doppler, frame)
+    theta, law = _exponent(solution, channel, arrival)
+    service, warnings = Service(solution, process), []
+    decay = theta * solution.tb * arrival  # per frame of delay
+    if theta == 0:
+        warnings.append(
+            f"the queue is unstable: arrivals of {arrival:.6g} bit/s/Hz are not below the mean service of "
+            f"{law.mean_rate:.6g}, so it grows without limit"
+        )
+    if count > process.length:
+        warnings.append(f"{channel.name} lasts only {process.length:,} frames, and it was replayed once")
+    if method == "plain" or theta == 0:
+        run, reach = _plain(process, service, arrival, int(min(count, process.length)), seed, threads), math.inf
+    else:
+        tail, count = _tilted(process, service, solution, arrival, decay, count, seed, threads)
+        run, reach = _Run(tail, count, law.mean_rate, law.average_power), rare.DEPTH / decay
+    for text in warnings:
+        warn(text)
+    return Simulation(
+        signal=solution.signal,
+        fading=channel,
+        process=process.kind,
+        method=method,
+        frames=run.frames,
+        seed=seed,
+        tb=solution.tb,
+        frame=frame,
+        doppler=doppler,
+        arrival=arrival,
+        mean_rate=run.mean_rate,
+        average_power=run.average_power,
+        stable=theta > 0,
+        theta=theta,
+        decay_rate=run.tail.decay(reach) / (arrival * solution.tb) if theta > 0 else 0.0,
+        deadline=None if traffic is None else traffic.deadline,
+        warnings=tuple(warnings),
+        _tail=run.tail,
+        _reach=reach,
+        _load=min(arrival / law.mean_rate, 1.0) if law.mean_rate else 1.0,
+    )
+
+
+def _timing(
+    solution: Solution, traffic: Traffic | None, own_channel: bool, arrival: Any, frame: Any, doppler: Any
+) -> tuple[float, float | None, float | None]:
+    """The arrival rate, the frame and the Doppler shift: as given, or else the subject's."""
+    if traffic is not None:
+        if frame is not None and not math.isclose(real("frame", frame, POSITIVE), traffic.frame):
+            raise InputError(f"frame is {frame:g} s, but this design has frames of {traffic.frame:g} s")
+        arrival, frame = traffic.arrival if arrival is None else arrival, traffic.frame
+        doppler = traffic.doppler if doppler is None and own_channel else doppler
+    if arrival is None and solution.effective_capacity == 0:
+        raise InputError("the effective capacity is 0, so nothing would arrive; give arrival")
+    return (
+        real("arrival", solution.effective_capacity if arrival is None else arrival, POSITIVE),
+        None if frame is None else real("frame", frame, POSITIVE),
+        None if doppler is None else real("doppler", doppler, POSITIVE),
+    )
+
+
+def _exponent(solution: Solution, channel: Fading, arrival: float) -> tuple[float, Solution]:
+    """The theta at which the capacity on `channel` equals `arrival`, 0 if none does, and a score there."""
+
+    def scored(theta: float) -> Solution:
+        with muted():
+            return evaluate(solution, solution.signal, channel, theta=theta, tb=solution.tb)
+
+    def surplus(log_exponent: float) -> float:
+        return float(scored(math.exp(log_exponent) / solution.tb).effective_capacity * HEADROOM - arrival)
+
+    law = solution if channel is solution.fading else scored(solution.theta)
+    if scored(math.inf).effective_capacity * HEADROOM >= arrival:
+        return math.inf, law
+    if law.mean_rate <= arrival * (1 + 1e-9):
+        return 0.0, law
+    if math.isclose(law.effective_capacity, arrival, rel_tol=1e-12):
+        return float(law.theta), law
+    from scipy.optimize import brentq
+
+    if surplus(math.log(_STEEPEST)) > 0:
+        return math.inf, law
+    return math.exp(brentq(surplus, math.log(_FLATTEST), math.log(_STEEPEST), xtol=1e-11)) / solution.tb, law
+
+
+def _plain(process: Process, service: Service, arrival: float, count: int, seed: int, threads: int) -> _Run:
+    def block(number: int) -> tuple[Floats, float, float]:
+        rng = stream(seed, _PURPOSE, number)
+        rates, spent = service.serve(process.draw(number, rng)[: count - number * process.block], rng)
+        return rates, float(rates.sum()), spent
+
+    bounds = [count * batch // BATCHES for batch in range(BATCHES + 1)]
+    histograms, length, served, spent = empty_histograms(), 0.0, 0.0, 0.0
+    numbers = range(-(-count // process.block))
+    with progress.task("simulating", count) as task:
+        for number, (rates, delivered, power) in enumerate(ordered_map(block, numbers, 1 if process.in_order else threads)):
+            first = number * process.block
+            for counts, start, end in zip(histograms, bounds, bounds[1:], strict=False):
+                if end > first and start < first + len(rates):
+                    length = run_queue(rates[max(start - first, 0) : end - first], arrival, length, counts)
+            served, spent = served + delivered, spent + power
+            task.advance(len(rates))
+    return _Run(Tail(histograms, np.diff(bounds).astype(float), process.memory), count, served / count, spent / count)
+
+
+def _tilted(
+    process: Process, service: Service, solution: Solution, arrival: float, decay: float, count: int, seed: int, threads: int
+) -> tuple[Tail, int]:
+    """The tail, and the frames that it took: `count`, and enough more to end the last round of walks."""
+    if not isinstance(process, Independent):
+        raise InputError(f"method='tilted' needs independent frames, and these come from {process.kind}")
+    if decay == math.inf:
+        raise InputError("every frame serves at least the arrivals, so the queue is always empty: there is no tail")
+    steps = rare.TiltedSteps(process, service, solution.signal._curve.lost, arrival, decay)
+    histograms, walks, state, used = empty_histograms(), np.zeros(BATCHES), np.array([0, 0, 0, math.inf]), 0
+
+    def block(number: int) -> Floats:
+        return steps.draw(stream(seed, _PURPOSE, number), process.block)
+
+    with progress.task("simulating", count) as task:
+        for drawn in ordered_map(block, itertools.count(), threads):
+            rare.climb(drawn, decay, state, histograms, walks)
+            used += len(drawn)
+            task.advance(len(drawn))
+            if used >= count and state[3] == math.inf:
+                state[3] = (state[2] // BATCHES + 1) * BATCHES
+            if state[2] >= state[3]:
+                break
+    return Tail(histograms, walks, 1.0), used

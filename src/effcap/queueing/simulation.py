@@ -1,0 +1,143 @@
+"""The result of simulating a queue."""
+
+import dataclasses
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from effcap.fading.base import Fading
+from effcap.queueing.tails import Estimate, Tail
+from effcap.signals.base import Signal
+from effcap.support.arrays import Floats, Values, plain
+from effcap.support.checks import NON_NEGATIVE, reals
+from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
+
+_COLUMNS = ("frames", "bits", "probability", "low", "high", "observed", "bound", "approximation")
+
+
+class Traffic(NamedTuple):
+    """What a design knows beyond its policy."""
+
+    arrival: float
+    """In bit/s/Hz."""
+    frame: float
+    doppler: float | None
+    deadline: float
+    """In frames."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation(Displayed):
+    """The tails of a fluid queue. A delay is the queue's length over the arrival rate."""
+
+    signal: Signal
+    fading: Fading
+    process: str
+    method: str
+    frames: int
+    seed: int
+    tb: float
+    frame: float | None
+    """The frame's length in seconds, if known."""
+    doppler: float | None
+    arrival: float
+    """In bit/s/Hz."""
+    mean_rate: float
+    """The mean service as measured, in bit/s/Hz. With tilting, as computed."""
+    average_power: float
+    """The power spent, in units of the noise power, as measured. With tilting, as computed."""
+    stable: bool
+    """Whether the mean service exceeds the arrivals. If not, every tail probability is 1."""
+    theta: float
+    """The exponent at which the effective capacity equals the arrivals, leaving any Doppler or trace order out."""
+    decay_rate: float
+    """The measured slope of −ln P(Q > q), per bit. It is NaN if too little of the tail was seen."""
+    deadline: float | None
+    """A design's delay target in frames."""
+    warnings: tuple[str, ...]
+    _tail: Tail
+    _reach: float
+    _load: float
+
+    _FIGURES: ClassVar[tuple[Figure, ...]] = (
+        Figure("signal", "Signal"),
+        Figure("fading", "Fading"),
+        Figure("process", "Frames from"),
+        Figure("doppler", "Doppler", "Hz"),
+        Figure("method", "Method"),
+        Figure("frames", "Frames"),
+        Figure("seed", "Seed"),
+        Figure("arrival", "Arrival rate", "bit/s/Hz"),
+        Figure("mean_rate", "Mean service", "bit/s/Hz"),
+        Figure("average_power", "Average power", "× noise power"),
+        Figure("stable", "Stable"),
+        Figure("theta", "Decay rate in theory", "per bit"),
+        Figure("decay_rate", "Decay rate measured", "per bit"),
+        Figure("deadline", "Deadline", "frames"),
+        *(Figure(name, None) for name in ("tb", "frame", "warnings")),
+    )
+
+    def violation(self, frames: ArrayLike) -> Values:
+        """P(delay > `frames`). Where that was never seen, its 95% upper limit; `tail` tells the two apart."""
+        return plain(self._estimate(reals("frames", frames, NON_NEGATIVE)).probability)
+
+    def overflow(self, bits: ArrayLike) -> Values:
+        """P(Q > `bits`), likewise."""
+        return plain(self._estimate(reals("bits", bits, NON_NEGATIVE) / (self.arrival * self.tb)).probability)
+
+    def tail(self, frames: ArrayLike | None = None) -> Any:
+        """A record array with a row for each delay in `frames`, by default round ones across the tail.
+
+        Its fields are `frames`, `bits`, `probability`, the 95% interval from `low` to `high`, whether it was
+        `observed`, the `bound` e^(−θq), and the paper's `approximation` φ·e^(−θq). The bound holds only
+        for independent frames.
+        """
+        delays = self._round_delays() if frames is None else np.ravel(reals("frames", frames, NON_NEGATIVE))
+        bound = self._bound(delays)
+        columns = [delays, delays * self.arrival * self.tb, *self._estimate(delays), bound, self._load * bound]
+        return np.rec.fromarrays(columns, names=_COLUMNS)
+
+    def _bound(self, delays: Floats) -> Floats:
+        return np.exp(-min(self.theta * self.arrival * self.tb, 1e200) * delays)
+
+    def _estimate(self, delays: Floats) -> Estimate:
+        if not self.stable:
+            return Estimate(*np.ones((3, *delays.shape)), np.ones(delays.shape, bool))  # type: ignore[call-arg]
+        found = self._tail.estimate(delays)
+        if self.method == "plain":
+            return found
+        observed, bound = found.observed & (delays <= self._reach), self._bound(delays)
+        return Estimate(np.where(observed, found.probability, bound), found.low * observed, np.where(observed, found.high, bound), observed)
+
+    def _round_delays(self) -> Floats:
+        end = max(min(self._tail.reach(), self._reach), 1e-3)
+        decade = 10.0 ** math.floor(math.log10(end / 8))
+        step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= end / 10)
+        delays = np.round(step * np.arange(int(end / step) + 2), 12)
+        return np.union1d(delays, [] if self.deadline is None else [self.deadline])
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"tail": jsonable(self.tail())}
+
+    def _grids(self) -> list[Grid]:
+        if not self.stable:
+            return []
+        rows = [
+            (
+                row.frames * 1e3 * self.frame if self.frame else row.frames,
+                row.bits,
+                f"{row.probability:.3g}" if row.observed else f"< {row.high:.2g}",
+                f"{row.low:.3g} to {row.high:.3g}" if row.observed else "not seen",
+                f"{row.bound:.3g}",
+                f"{row.approximation:.3g}",
+            )
+            for row in self.tail()
+        ]
+        unit = "ms" if self.frame else "frames"
+        return [grid([f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"], rows)]
+
+    def _remarks(self) -> list[str]:
+        correlated = self.stable and not self.process.startswith("independent")
+        return ["These frames are not independent, so exp(-θq) is not a bound."] * correlated

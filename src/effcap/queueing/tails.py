@@ -1,0 +1,107 @@
+"""The law of a queue's length, kept in fixed memory, and its tail with confidence intervals.
+
+Lengths are in frames of arrivals, which makes them delays too. Bins are indexed by a float's bits, 256 to
+an octave, and hold their upper edge. So P(length > d) is exact at every whole d up to 512.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcap.numerics.compiler import inlined, kernel
+from effcap.numerics.elementary import bits_of
+from effcap.support.arrays import Floats
+
+BATCHES = 32
+HEADROOM = 1 + 1e-10
+"""Service is scaled by this, so that one that equals the arrivals to rounding builds no queue."""
+
+_SHIFT = 44
+_LEAST, _MOST = (int(np.float64(length).view(np.int64)) >> _SHIFT for length in (2.0**-16, 2.0**42))
+_EDGES = np.append(0, (np.arange(_LEAST, _MOST + 1) << _SHIFT).view(float))
+_BINS = len(_EDGES)
+_STUDENT = (1.96 / 2.04) ** 2  # the variance itself is estimated, from 32 batches
+_SOLID = 30.0  # independent events
+
+
+@inlined
+def bin_of(length: float) -> int:
+    """Bin 0 is the empty queue, and bin i ends at the i-th edge."""
+    return int(min(max(((bits_of(length) - 1) >> _SHIFT) - _LEAST + 2, 1), _BINS - 1)) * (length > 0)
+
+
+def empty_histograms() -> Floats:
+    """One row of bins for each batch."""
+    return np.zeros((BATCHES, _BINS))
+
+
+@kernel
+def run_queue(rates: Floats, arrival: float, length: float, counts: Floats) -> float:
+    """Q ← max(Q + arrival − service, 0), counted after each frame. Returns the last length."""
+    scale = HEADROOM / arrival
+    for rate in rates:
+        length = max(length + (1 - rate * scale), 0.0)
+        counts[np.uint64(bin_of(length))] += 1
+    return length
+
+
+class Estimate(NamedTuple):
+    """A tail probability with its 95% interval. Where it was not `observed`, it is the upper limit."""
+
+    probability: Floats
+    low: Floats
+    high: Floats
+    observed: Any
+
+
+class Tail:
+    """Batches are long stretches of a run, so their scatter allows for correlation."""
+
+    def __init__(self, histograms: Floats, sizes: Floats, memory: float) -> None:
+        used = int(np.max(np.flatnonzero(histograms.any(axis=0)), initial=0)) + 2
+        self._edges, self._sizes, self._memory = _EDGES[:used], sizes[sizes > 0], memory
+        self._above = np.zeros((len(self._sizes), len(self._edges)))
+        self._above[:, :-1] = np.cumsum(histograms[sizes > 0, len(self._edges) - 1 : 0 : -1], axis=1)[:, ::-1]
+
+    def _measure(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """The probability above each length, and the number of independent events that it is worth."""
+        sums = np.array([np.interp(lengths, self._edges, row) for row in self._above])
+        total, batches = self._sizes.sum(), len(self._sizes)
+        probability = sums.sum(axis=0) / total
+        scatter = ((sums - np.multiply.outer(self._sizes, probability)) ** 2).sum(axis=0) * batches / max(batches - 1, 1)
+        events = (probability * total) ** 2 / np.maximum(scatter, 1e-300) if batches > 1 else np.ones_like(probability)
+        return probability, np.clip(events * _STUDENT, 0.5, 1e12)
+
+    def estimate(self, lengths: Floats) -> Estimate:
+        """P(length > each of `lengths`)."""
+        from scipy.special import gammaincinv
+
+        probability, events = self._measure(lengths)
+        observed = probability > 0
+        # As for a Poisson count of that many events.
+        low = probability * gammaincinv(events, 0.025) / events
+        high = np.minimum(np.where(observed, probability * gammaincinv(events + 1, 0.975) / events, self._limit()), 1)
+        return Estimate(np.where(observed, probability, high), low, high, observed)
+
+    def _limit(self) -> float:
+        """With no event, up to three could have been missed, each as long as the rarest that were seen."""
+        probability, events = self._measure(self._edges[::16])
+        seen = np.flatnonzero((probability > 0) & (events >= 5))
+        rarest = probability[seen[-1]] / events[seen[-1]] if len(seen) else probability[0] / events[0]
+        return 3 * max(float(rarest), self._memory / float(self._sizes.sum()))
+
+    def reach(self, events: float = 0.0) -> float:
+        """The greatest length that was passed in at least this many independent events."""
+        probability, worth = self._measure(self._edges[::4])
+        return float(np.max(self._edges[::4], where=(probability > 0) & (worth >= events), initial=0.0))
+
+    def decay(self, end: float) -> float:
+        """The slope of −ln P over the farther part of the tail up to `end`, or NaN if too little was seen."""
+        end = min(end, self.reach(_SOLID))
+        lengths = np.linspace(end / 4, end, 64)
+        probability, events = self._measure(lengths)
+        if not probability[0] > 3 * probability[-1] > 0:
+            return math.nan
+        # Weights stop growing, or the bend near an empty queue would decide the slope.
+        return -float(np.polyfit(lengths, np.log(probability), 1, w=np.sqrt(np.minimum(events, 1e3)))[0])
