@@ -49,9 +49,13 @@ def _signal(number: int) -> Any:
         return effcap.Bicm(points if rng.integers(2) else str(rng.choice(_LABELLED)))
     if kind == 4:
         base = points if rng.integers(3) == 0 else str(rng.choice(_NAMED[:7]))
-        return effcap.ShortPacket(base, blocklength=int(_log_uniform(rng, 20, 5000)), error=_log_uniform(rng, 1e-9, 0.3))
+        return effcap.ShortPacket(
+            base, blocklength=int(_log_uniform(rng, 20, 5000)), error=_log_uniform(rng, 1e-9, 0.3)
+        )
     rates = rng.uniform(0.1, 8, 2 * size - 3)
-    return effcap.RateTable(np.sort(rng.uniform(-10, 30, len(rates))), rates if number % 4 == 1 else np.sort(rates))
+    return effcap.RateTable(
+        np.sort(rng.uniform(-10, 30, len(rates))), rates if number % 4 == 1 else np.sort(rates)
+    )
 
 
 def _fading(rng: np.random.Generator) -> tuple[Any, Any]:
@@ -68,9 +72,13 @@ def _fading(rng: np.random.Generator) -> tuple[Any, Any]:
         return effcap.Rician(k, omega=mean), stats.ncx2(2, 2 * k, scale=mean / (2 + 2 * k))
     if kind == 3:
         sigma = (0.1 + 14 * shape) * math.log(10) / 10
-        return effcap.Lognormal(0.1 + 14 * shape, omega=mean), stats.lognorm(sigma, scale=mean * math.exp(-(sigma**2) / 2))
+        return effcap.Lognormal(0.1 + 14 * shape, omega=mean), stats.lognorm(
+            sigma, scale=mean * math.exp(-(sigma**2) / 2)
+        )
     if kind == 4:
-        law = [stats.weibull_min(0.6 + 3 * shape, scale=mean), stats.uniform(shape * mean, mean)][rng.integers(2)]
+        law = [stats.weibull_min(0.6 + 3 * shape, scale=mean), stats.uniform(shape * mean, mean)][
+            rng.integers(2)
+        ]
         return effcap.as_fading(law), law
     count = int(_log_uniform(rng, 50, 20_000)) if kind == 6 else int(rng.integers(1, 9))
     gains = mean * rng.exponential(size=count) ** rng.uniform(0.2, 2)
@@ -89,7 +97,9 @@ def problem(seed: int) -> Problem:
     rng = np.random.default_rng([2, seed])
     signal, (fading, law) = _signal(int(rng.integers(_SIGNALS))), _fading(rng)
     snr_db, tb = rng.uniform(-30, 40) - 10 * math.log10(fading.mean), getattr(signal, "blocklength", 1)
-    exponent = rng.choice([0, math.inf, _log_uniform(rng, 1e-3, 10), _log_uniform(rng, 1e-5, 1e5)], p=[0.1, 0.05, 0.4, 0.45])
+    exponent = rng.choice(
+        [0, math.inf, _log_uniform(rng, 1e-3, 10), _log_uniform(rng, 1e-5, 1e5)], p=[0.1, 0.05, 0.4, 0.45]
+    )
     arguments = {"snr_db": snr_db, "theta": float(exponent) / tb, "tb": tb}
     arguments["peak_db"] = snr_db + rng.uniform(-2, 15) if rng.integers(3) == 0 else None
     arguments["policy"] = "optimal" if rng.integers(2) else str(rng.choice(POLICIES[1:]))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from effcap.control.wideband import wideband as wideband
     from effcap.fading.base import Fading as Fading
     from effcap.fading.finite import Discrete as Discrete
+    from effcap.fading.fits import fit_laws as fit_laws
     from effcap.fading.laws import Lognormal as Lognormal
     from effcap.fading.laws import Nakagami as Nakagami
     from effcap.fading.laws import Rayleigh as Rayleigh
@@ -31,9 +32,11 @@ if TYPE_CHECKING:
     from effcap.fading.markov import Markov as Markov
     from effcap.fading.names import as_fading as as_fading
     from effcap.fading.trace import Trace as Trace
+    from effcap.files.chains import read_markov as read_markov
     from effcap.files.constellations import read_constellation as read_constellation
     from effcap.files.policies import load_policy as load_policy
     from effcap.files.policies import save_policy as save_policy
+    from effcap.files.rate_tables import read_rate_table as read_rate_table
     from effcap.files.traces import read_trace as read_trace
     from effcap.link.design import design as design
     from effcap.link.design import max_rate as max_rate
@@ -52,6 +55,8 @@ if TYPE_CHECKING:
     from effcap.support.errors import EffcapWarning as EffcapWarning
     from effcap.support.errors import InfeasibleError as InfeasibleError
     from effcap.support.errors import InputError as InputError
+    from effcap.sweeps.saving import save_sweep as save_sweep
+    from effcap.sweeps.sweep import sweep as sweep
 
 _HOME_OF = {
     "best_error": "control.best_error",
@@ -69,6 +74,7 @@ _HOME_OF = {
     "wideband": "control.wideband",
     "Fading": "fading.base",
     "Discrete": "fading.finite",
+    "fit_laws": "fading.fits",
     "Lognormal": "fading.laws",
     "Nakagami": "fading.laws",
     "Rayleigh": "fading.laws",
@@ -76,9 +82,11 @@ _HOME_OF = {
     "Markov": "fading.markov",
     "as_fading": "fading.names",
     "Trace": "fading.trace",
+    "read_markov": "files.chains",
     "read_constellation": "files.constellations",
     "load_policy": "files.policies",
     "save_policy": "files.policies",
+    "read_rate_table": "files.rate_tables",
     "read_trace": "files.traces",
     "design": "link.design",
     "max_rate": "link.design",
@@ -97,11 +105,15 @@ _HOME_OF = {
     "EffcapWarning": "support.errors",
     "InfeasibleError": "support.errors",
     "InputError": "support.errors",
+    "save_sweep": "sweeps.saving",
+    "sweep": "sweeps.sweep",
 }
 __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("paper", "plots"):
+        return importlib.import_module(f"effcap.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'effcap' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"effcap.{_HOME_OF[name]}"), name)

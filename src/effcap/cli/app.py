@@ -16,6 +16,13 @@ _FAILED, _BAD_INPUT, _INFEASIBLE, _INTERRUPTED = 1, 2, 3, 130
 
 _COMMANDS = {
     "solve": "Find the power policy with the greatest effective capacity.",
+    "compare": "Show every policy's loss against the optimum.",
+    "efficiency": "Trade capacity for energy efficiency.",
+    "design": "Size a real link for a delay target.",
+    "simulate": "Run a policy in front of a queue.",
+    "inspect": "Show what a file holds.",
+    "sweep": "Answer one question over a grid of cases.",
+    "paper": "Redraw the paper's figures.",
 }
 
 

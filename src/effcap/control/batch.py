@@ -47,9 +47,13 @@ def run(problem: Problem, cases: Records, workers: int | None) -> Records:
         return results
 
     def solve_chunk(first: int) -> None:
-        solve_cases(problem, scratch(pieces), flat_cases[first : first + chunk], flat_results[first : first + chunk])
+        solve_cases(
+            problem, scratch(pieces), flat_cases[first : first + chunk], flat_results[first : first + chunk]
+        )
 
-    solve_cases(problem, scratch(pieces), flat_cases[:0], flat_results[:0])  # compile outside the progress bar
+    solve_cases(
+        problem, scratch(pieces), flat_cases[:0], flat_results[:0]
+    )  # compile outside the progress bar
     with progress.task("solving", cases.size) as task:
         for _ in ordered_map(solve_chunk, range(0, cases.size, chunk), worker_count(workers)):
             task.advance(chunk)

@@ -37,7 +37,9 @@ def best_error(
 
     def solved(log_depth: float) -> Solution:
         packets = ShortPacket(sent, blocklength=blocklength, error=math.exp(-math.exp(log_depth)))
-        solution = solve(packets, channel, snr_db=snr_db, theta=theta, tb=blocklength, policy=policy, peak_db=peak_db)
+        solution = solve(
+            packets, channel, snr_db=snr_db, theta=theta, tb=blocklength, policy=policy, peak_db=peak_db
+        )
         solution._require_one_point("best_error")
         return solution
 

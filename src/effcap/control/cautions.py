@@ -31,7 +31,9 @@ def cautions(setting: Setting, outcome: Outcome) -> list[str]:
 def _why_zero(setting: Setting, outcome: Outcome) -> list[str]:
     zero = (outcome.results["effective_capacity"] == 0) & (outcome.results["status"] != INFEASIBLE)
     strict = np.any(zero & np.equal(setting.theta, math.inf))
-    if setting.fading._moment(-1) == math.inf and (strict or np.any(zero & (outcome.results["average_power"] == 0))):
+    if setting.fading._moment(-1) == math.inf and (
+        strict or np.any(zero & (outcome.results["average_power"] == 0))
+    ):
         return [
             f"the rate is zero: E[1/z] diverges on {setting.fading.name}, so no finite average power "
             "holds a rate above zero in every frame"
@@ -41,9 +43,9 @@ def _why_zero(setting: Setting, outcome: Outcome) -> list[str]:
             f"the effective capacity is zero: theta=inf counts only the worst frame, and with {setting.signal.name} "
             f"on {setting.fading.name} this policy lets that frame deliver nothing"
         ]
-    return [f"the effective capacity is zero: no frame reaches the least SNR that {setting.signal.name} needs"] * bool(
-        zero.any()
-    )
+    return [
+        f"the effective capacity is zero: no frame reaches the least SNR that {setting.signal.name} needs"
+    ] * bool(zero.any())
 
 
 def _top_rate(setting: Setting, outcome: Outcome) -> list[str]:
@@ -74,11 +76,13 @@ def _deep_fades(setting: Setting, trace: Trace, outcome: Outcome) -> list[str]:
     if count < _ENOUGH_TO_JUDGE or not exponent * capacity > math.log(_DECISIVE * count / _HANDFUL):
         return []
     worst = np.concatenate([np.zeros(min(zeros, _HANDFUL + 1)), marginal.gains[: _HANDFUL + 1]])[:_HANDFUL]
-    rates = outcome.rule.pick(setting.shape, index).mean(worst, lambda gains, powers: setting.signal._bits(gains * powers))
+    rates = outcome.rule.pick(setting.shape, index).mean(
+        worst, lambda gains, powers: setting.signal._bits(gains * powers)
+    )
     share = float(np.exp(np.minimum(min(exponent, 1e9) * (capacity - rates), 50)).sum() / count)
     if share < _DECISIVE:
         return []
     return [
         f"the {_HANDFUL} deepest of the {count:,} samples of {trace.name} decide most of this answer, so another "
-        "measurement could give a very different one. See capacity_interval (--interval), or fit a law"
+        "measurement could give a very different one. See capacity_interval (--bootstrap), or fit a law"
     ]

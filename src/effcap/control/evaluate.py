@@ -35,7 +35,7 @@ def evaluate(
     """Score `policy` as it is, with any signal, channel and QoS exponent.
 
     Args:
-        policy: A solution, or any function from power gain to power. Kinks and jumps are found.
+        policy: A solution, a loaded table, or any function from power gain to power. Kinks and jumps are found.
         signal: The signal that is really sent.
         fading: The channel that is really met. The policy is not rescaled to it.
         theta: The QoS exponent per bit. It broadcasts with `tb` and with an array of solutions.
@@ -64,7 +64,9 @@ def _as_rule(policy: Any) -> Rule:
     if callable(policy):
         return FunctionRule(policy)
     hint = "; for a named policy use solve(..., policy=name)" if isinstance(policy, str) else ""
-    raise InputError(f"policy is {reprlib.repr(policy)}; it must be a solution or a function of the gain{hint}")
+    raise InputError(
+        f"policy is {reprlib.repr(policy)}; it must be a solution, a loaded table or a function of the gain{hint}"
+    )
 
 
 def score_rule(setting: Setting, rule: Rule) -> Outcome:

@@ -50,7 +50,9 @@ def efficient_range(setting: Setting, floor: Floor) -> Found:
     found = np.full((len(Found._fields), *setting.shape), math.nan)
     for index in np.ndindex(setting.shape):
         try:
-            found[:, *index] = _along_budgets(setting.point(index), Floor(*(setting.at(part, index) for part in floor)))
+            found[:, *index] = _along_budgets(
+                setting.point(index), Floor(*(setting.at(part, index) for part in floor))
+            )
         except ConvergenceError:
             found[-1, *index] = True
     return Found(*found[:-1], found[-1] > 0)  # type: ignore[call-arg]
@@ -81,7 +83,9 @@ def _along_levels(setting: Setting, floor: Floor, at_zero: Values) -> Found:
     log_scale, log_circuit = math.log(law.scale), np.log(floor.circuit)
     failed = np.zeros(setting.shape, bool)
 
-    def ask(goal: int, wanted: Values, log_guess: Values, level: Values, target: Values) -> tuple[Outcome, Values]:
+    def ask(
+        goal: int, wanted: Values, log_guess: Values, level: Values, target: Values
+    ) -> tuple[Outcome, Values]:
         goals = np.where(wanted, goal, FIXED)[()]
         fields = {"level": level, "target": target, "log_circuit": log_circuit + log_scale}
         outcome = search(setting, "optimal", goals, log_guess, **fields)
@@ -112,7 +116,13 @@ def _along_levels(setting: Setting, floor: Floor, at_zero: Values) -> Found:
         log_high = np.where(between, np.minimum(above, floor.log_budget), log_high)
     unfloored = (least == 0) & (greatest > 0)
     log_limit = np.minimum(floor.log_budget, setting.log_peak)
-    return Found(greatest, least, np.where(unfloored, -math.inf, log_low), np.where(unfloored, log_limit, log_high), failed)
+    return Found(
+        greatest,
+        least,
+        np.where(unfloored, -math.inf, log_low),
+        np.where(unfloored, log_limit, log_high),
+        failed,
+    )
 
 
 def _along_budgets(point: Setting, floor: Floor) -> Found:
@@ -141,5 +151,7 @@ def _along_budgets(point: Setting, floor: Floor) -> Found:
     meeting = [index for index, place in enumerate(places) if surplus(place) >= 0]
     low = boundary(surplus, places[meeting[0]], [-math.inf, *places][meeting[0]])
     outer = [*places, limit][meeting[-1] + 1]
-    high = outer if outer < math.inf and surplus(outer) >= 0 else boundary(surplus, places[meeting[-1]], outer)
+    high = (
+        outer if outer < math.inf and surplus(outer) >= 0 else boundary(surplus, places[meeting[-1]], outer)
+    )
     return Found(greatest, least, log_spent(low), log_spent(high) + 1e-12, False)

@@ -60,7 +60,9 @@ class Frontier:
         # A concave rate has one maximum, so a coarse scan brackets it.
         scan = self.middle + (_SCAN[::56] if self._setting.signal._curve.concave else _SCAN)
         places = [*scan[scan < limit].tolist(), *[limit] * (limit < scan[-1])]
-        while len(places) < 2 or (merit(places[0]) >= merit(places[1]) > 0 and places[0] > self.middle - _REACH):
+        while len(places) < 2 or (
+            merit(places[0]) >= merit(places[1]) > 0 and places[0] > self.middle - _REACH
+        ):
             places.insert(0, places[0] - 3)
         while places[-1] < limit and merit(places[-1]) > merit(places[-2]):
             places.append(min(places[-1] + 3, limit))
@@ -70,7 +72,10 @@ class Frontier:
             if merits[index] * (1 + 1e-12) < merits[index + 1] >= merits[index + 2] * (1 - 1e-12):
                 bounds = places[max(index - 1, 0)] - place, places[min(index + 1, len(places) - 1)] - place
                 best = minimize_scalar(
-                    lambda step, at=place: -merit(at + step), bounds=bounds, method="bounded", options={"xatol": 1e-9}
+                    lambda step, at=place: -merit(at + step),
+                    bounds=bounds,
+                    method="bounded",
+                    options={"xatol": 1e-9},
                 )
                 peaks.append(place + float(best.x))
         return sorted({*places, *peaks})
@@ -84,7 +89,11 @@ def boundary(surplus: Callable[[float], float], inside: float, outside: float) -
     while math.isinf(outside):
         if step > _REACH:
             return outside
-        inside, outside = (inside + direction * step, outside) if surplus(inside + direction * step) >= 0 else (inside, inside + direction * step)
+        inside, outside = (
+            (inside + direction * step, outside)
+            if surplus(inside + direction * step) >= 0
+            else (inside, inside + direction * step)
+        )
         step *= 2
     root = brentq(lambda place: surplus(place) or 1e-300, inside, outside, xtol=_TOLERANCE, maxiter=500)
     return float(root if surplus(root) >= 0 else root - direction * min(2 * _TOLERANCE, abs(root - inside)))

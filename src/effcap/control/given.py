@@ -6,17 +6,20 @@ from collections.abc import Callable
 import numpy as np
 
 from effcap.control.batch import make_cases, run
-from effcap.control.kernels.layout import GIVEN, Problem
-from effcap.control.rules import Rule
-from effcap.control.setting import Setting
+from effcap.control.kernels.layout import GIVEN, UNCONVERGED, Problem
+from effcap.control.rules import GainFunction, Rule
+from effcap.control.setting import LN2, Setting
 from effcap.fading.marginal import Marginal
 from effcap.numerics import fitting
 from effcap.numerics.compiler import Records
 from effcap.numerics.piecewise import Piecewise, evaluate
+from effcap.numerics.tilting import soft_minimum
 from effcap.support.arrays import Floats
 from effcap.support.errors import ConvergenceError
 
 _REACH = 120.0  # nats of gain on either side of the law's centre
+_DEEPEST = 650.0
+_NEGLIGIBLE = 25.0
 _SLIVER = 1e-12
 _TOLERANCE = 1e-10
 _IRRELEVANT = -80.0  # a log-density below which the upper tail cannot matter
@@ -24,16 +27,44 @@ _LEVEL = 1e-9
 
 
 def score_function(setting: Setting, rule: Rule) -> Records:
-    """The results of a rule with one level, on a density."""
-    law, kinks = setting.fading._marginal, rule.kinks()
-    ((_, power),) = rule.levels()
+    """The results of one rule on a density."""
+    shares, levels = zip(*rule.levels(), strict=True)
+    parts = np.array([_score_level(setting, power, rule.kinks()) for power in levels])
+    results: Records = parts[:1].reshape(setting.shape)
+    if len(parts) > 1:
+        for index in np.ndindex(setting.shape):
+            mixed, exponent = parts[:, *index], setting.at(setting.theta * setting.tb, index)
+            results[index] = (
+                mixed["status"].max(),
+                soft_minimum(np.array(shares), mixed["effective_capacity"], exponent),
+                *(shares @ mixed[name] for name in ("mean_rate", "average_power")),
+                mixed["peak_power"].max(),
+                mixed["log_cutoff"].min(),
+                shares @ mixed["silent_probability"],
+            )
+    return results
+
+
+def _score_level(setting: Setting, power: GainFunction, kinks: Floats) -> Records:
+    law = setting.fading._marginal
 
     def scaled(u: Floats) -> Floats:
         return law.scale * power(law.scale * np.exp(u))
 
-    table = _tabulate(scaled, law, np.log(kinks[kinks > 0] / law.scale))
-    cases = make_cases(setting.shape, form=GIVEN, log_peak=math.inf, beta=setting.beta)
-    results = run(Problem(law, setting.signal._curve, setting.signal._curve, table), cases, setting.workers)
+    for depth in (_REACH, _DEEPEST + min(math.log(law.scale) + law.centre, 0)):
+        table = _tabulate(scaled, law, np.log(kinks[kinks > 0] / law.scale), depth)
+        cases = make_cases(setting.shape, form=GIVEN, log_peak=math.inf, beta=setting.beta)
+        results = run(
+            Problem(law, setting.signal._curve, setting.signal._curve, table), cases, setting.workers
+        )
+        # At a large theta, fades deeper than the table may decide the capacity.
+        log_loss = -np.where(np.isfinite(setting.beta), setting.beta, 0) * LN2 * results["effective_capacity"]
+        unseen = (law.least < table.edges[0]) & (
+            evaluate(law.log_density, table.edges[0]) > log_loss - _NEGLIGIBLE
+        )
+        if not unseen.any():
+            break
+    results["status"][unseen] = UNCONVERGED
 
     samples = fitting.nodes(table.edges[:-1], table.edges[1:]).ravel()
     results["peak_power"] = _supremum(scaled, samples, law) / law.scale
@@ -42,12 +73,14 @@ def score_function(setting: Setting, rule: Rule) -> Records:
     if strict.any():
         with np.errstate(divide="ignore"):
             least_rho = 1 / np.float64(_supremum(lambda u: np.exp(-u) / scaled(u), samples, law))
-        results["effective_capacity"][strict] = setting.signal._bits(np.array(least_rho)) * (not setting.signal._curve.lost)
+        results["effective_capacity"][strict] = setting.signal._bits(np.array(least_rho)) * (
+            not setting.signal._curve.lost
+        )
     return results
 
 
-def _tabulate(scaled: Callable[[Floats], Floats], law: Marginal, kinks: Floats) -> Piecewise:
-    start, end = max(law.least, law.centre - _REACH), min(law.top, law.centre + _REACH)
+def _tabulate(scaled: Callable[[Floats], Floats], law: Marginal, kinks: Floats, depth: float) -> Piecewise:
+    start, end = max(law.least, law.centre - depth), min(law.top, law.centre + _REACH)
     # Fine in the body, where a narrow feature would otherwise fall between the first samples.
     body = law.landmarks[law.landmarks < law.top]
     dense = np.linspace(body[:-1], body[1:], 1 + 512 // len(body) + 1).ravel() if len(body) > 1 else body
@@ -74,7 +107,10 @@ def _supremum(function: Callable[[Floats], Floats], samples: Floats, law: Margin
     values = function(samples)
     best = int(values.argmax())
     greatest = float(values[best])
-    for open_ended, edge, inward in ((law.least < samples[0], 0, 1.0), (law.unbounded, len(samples) - 1, -1e-3)):
+    for open_ended, edge, inward in (
+        (law.least < samples[0], 0, 1.0),
+        (law.unbounded, len(samples) - 1, -1e-3),
+    ):
         if open_ended and best == edge and greatest > function(samples[[edge]] + inward)[0] * (1 + 1e-4):
             return math.inf
     low, high = samples[max(best - 2, 0)], samples[min(best + 2, len(samples) - 1)]
@@ -89,7 +125,10 @@ def _supremum(function: Callable[[Floats], Floats], samples: Floats, law: Margin
 def _power_beyond(scaled: Callable[[Floats], Floats], table: Piecewise, law: Marginal) -> float:
     """What a power that keeps growing past the table's ends adds to one that stays level there."""
     extra = 0.0
-    for open_ended, edge, inward in ((law.least < table.edges[0], 0, 1.0), (law.top > table.edges[-1], -1, -1.0)):
+    for open_ended, edge, inward in (
+        (law.least < table.edges[0], 0, 1.0),
+        (law.top > table.edges[-1], -1, -1.0),
+    ):
         u = table.edges[edge] + np.array([0, inward])
         powers = scaled(u) if open_ended else np.zeros(2)
         if powers[0] > powers[1] > 0:

@@ -1,5 +1,6 @@
 """Policies as rules from gain to power. A rule does not hold its own score."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -92,7 +93,13 @@ class FormRule(Rule):
         bounds = np.arange(cases.size + 1) * (grouped.size // max(cases.size, 1))
         curve, powers = self.designer._curve, np.empty(grouped.shape)
         apply_policies(
-            curve, scratch(len(curve.breaks)), self.scale, cases.flatten(), bounds, grouped.reshape(-1), powers.reshape(-1)
+            curve,
+            scratch(len(curve.breaks)),
+            self.scale,
+            cases.flatten(),
+            bounds,
+            grouped.reshape(-1),
+            powers.reshape(-1),
         )
         return powers.transpose(np.argsort(axes))
 
@@ -105,7 +112,9 @@ class StateRule(Rule):
         self._distinct, self._group = np.unique(gains, return_inverse=True)
 
     def pick(self, shape: tuple[int, ...], index: Any) -> Rule:
-        return StateRule(self.gains, self.shares, self.powers.reshape(-1, len(self.gains))[self._rows(shape)[index]])
+        return StateRule(
+            self.gains, self.shares, self.powers.reshape(-1, len(self.gains))[self._rows(shape)[index]]
+        )
 
     def _rows(self, shape: tuple[int, ...]) -> Any:
         return np.broadcast_to(np.arange(math.prod(self.shape)).reshape(self.shape), shape)
@@ -114,7 +123,9 @@ class StateRule(Rule):
         return (self._distinct[:-1] + self._distinct[1:]) / 2
 
     def on_states(self, gains: Floats) -> tuple[Floats, Floats]:
-        return (np.ones(1), self.powers[None]) if np.array_equal(gains, self.gains) else super().on_states(gains)
+        return (
+            (np.ones(1), self.powers[None]) if np.array_equal(gains, self.gains) else super().on_states(gains)
+        )
 
     def levels(self) -> list[tuple[Values, GainFunction]]:
         return [(1.0, lambda gains: self.mean(gains, lambda _, powers: powers))]
@@ -131,6 +142,33 @@ class StateRule(Rule):
             total += share * figure(gains, self.powers.reshape(-1, len(self.gains))[rows, state])
             weight += share
         return total / weight
+
+
+class TableRule(Rule):
+    """Straight lines between rows of gain and power, level beyond the ends. Equal gains make a jump."""
+
+    def __init__(self, gains: Floats, shares: Floats, powers: Floats) -> None:
+        self.gains, self.shares, self.powers = gains, shares, powers
+
+    def kinks(self) -> Floats:
+        return self.gains
+
+    def levels(self) -> list[tuple[Values, GainFunction]]:
+        lines = (functools.partial(self._between, row) for row in self.powers)
+        return list(zip(self.shares.tolist(), lines, strict=True))
+
+    def _between(self, powers: Floats, gains: Floats) -> Floats:
+        # np.interp would form each slope, which overflows between tiny gains.
+        upper = np.minimum(np.searchsorted(self.gains, gains), len(powers) - 1)
+        lower = np.maximum(upper - 1, 0)
+        span = self.gains[upper] - self.gains[lower]
+        part = np.divide(
+            np.clip(gains - self.gains[lower], 0, span), span, out=np.ones(np.shape(span)), where=span > 0
+        )
+        between: Floats = np.where(
+            powers[lower] == powers[upper], powers[lower], powers[lower] * (1 - part) + powers[upper] * part
+        )
+        return between
 
 
 class FunctionRule(Rule):

@@ -151,21 +151,31 @@ class Solution(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         listed = not self.shape and not math.isnan(self.effective_capacity)
-        tables = {"modes": self.modes, "states": self.states if self._has_few_states() else None} if listed else {}
+        tables = (
+            {"modes": self.modes, "states": self.states if self._has_few_states() else None} if listed else {}
+        )
         return super().to_dict() | {name: jsonable(rows) for name, rows in tables.items() if rows is not None}
 
     def _has_few_states(self) -> bool:
-        return isinstance(self.fading, FiniteFading) and not isinstance(self.fading, Trace) and len(self.fading.gains) <= _MOST_LISTED
+        return (
+            isinstance(self.fading, FiniteFading)
+            and not isinstance(self.fading, Trace)
+            and len(self.fading.gains) <= _MOST_LISTED
+        )
 
     def _grids(self) -> list[Grid]:
         if self.shape or math.isnan(self.effective_capacity):
             return []
         grids = []
         if self._has_few_states() and 1 < len(self.states) <= _MOST_SHOWN:
-            grids.append(grid(["State", "Gain", "Share of frames", "Power", "Rate (bit/s/Hz)"], self.states.tolist()))
+            grids.append(
+                grid(["State", "Gain", "Share of frames", "Power", "Rate (bit/s/Hz)"], self.states.tolist())
+            )
         if (modes := self.modes) is not None:
             rows = [(*row[:3], row[3] if row[4] else "never used", row[4]) for row in modes.tolist()]
-            grids.append(grid(["Mode", "Threshold (dB)", "Rate (bit/s/Hz)", "From gain", "Share of frames"], rows))
+            grids.append(
+                grid(["Mode", "Threshold (dB)", "Rate (bit/s/Hz)", "From gain", "Share of frames"], rows)
+            )
         return grids
 
     def _remarks(self) -> list[str]:
@@ -176,9 +186,13 @@ class Solution(Displayed):
 
     def _require_one_point(self, purpose: str) -> None:
         if self.shape:
-            raise InputError(f"{purpose} needs one solution, not an array of shape {self.shape}; pick one with [i]")
+            raise InputError(
+                f"{purpose} needs one solution, not an array of shape {self.shape}; pick one with [i]"
+            )
         if math.isnan(self.effective_capacity):
-            raise InputError(f"{purpose} needs a policy, and this solution has none: its status is {self.status!r}")
+            raise InputError(
+                f"{purpose} needs a policy, and this solution has none: its status is {self.status!r}"
+            )
 
     def __getitem__(self, index: Any) -> Self:
         if not self.shape:

@@ -63,4 +63,6 @@ def wideband(signal: SignalLike, fading: FadingLike, *, theta: ArrayLike, tb: Ar
     slope = 2 / (curvature / variance**2 * channel._moment(2) / channel.mean**2 + queueing)
     figures = {"theta": setting.theta, "tb": setting.tb, "slope": slope}
     figures["ebn0_min_db"] = 10 * math.log10(LN2 / (variance * channel.mean))
-    return Wideband(signal=sent, fading=channel, **{name: spread(value, setting.shape) for name, value in figures.items()})
+    return Wideband(
+        signal=sent, fading=channel, **{name: spread(value, setting.shape) for name, value in figures.items()}
+    )

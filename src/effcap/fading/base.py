@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class Fading(ABC):
         """How it was read, if it came from a file."""
         return self._source
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in vars(self).items() if key != "_marginal"
+        }  # it is quick to rebuild
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name}>"
 
@@ -60,4 +66,6 @@ class Fading(ABC):
 
 def spell(family: str, **options: float) -> str:
     """The name of a law. A mean gain of 1 goes without saying."""
-    return with_option(family, **{key: value for key, value in options.items() if (key, value) != ("omega", 1)})
+    return with_option(
+        family, **{key: value for key, value in options.items() if (key, value) != ("omega", 1)}
+    )

@@ -24,7 +24,9 @@ def with_straight_tail(table: Piecewise, slope: float) -> Piecewise:
     return join(line(edge - 1, edge, [value - slope], [slope]), table)
 
 
-def unimodal_marginal(log_density: LogDensity, *, width: float, tail_slope: float, tail_start: float) -> Marginal:
+def unimodal_marginal(
+    log_density: LogDensity, *, width: float, tail_slope: float, tail_start: float
+) -> Marginal:
     """A law with one mode near u = 0, about `width` wide, that is straight left of `tail_start`."""
     probes = width * np.sinh(np.linspace(math.asinh(tail_start / width), math.asinh(10 / width), 2000))
     values = log_density(probes)
@@ -34,7 +36,9 @@ def unimodal_marginal(log_density: LogDensity, *, width: float, tail_slope: floa
     right = np.interp(_RIGHT_DROPS, drops[mode:], probes[mode:])
     edges = np.append(probes[probes < right[-1]][::25], right[-1])
     fitted = fitting.fit(log_density, edges, lambda _, logs: _TOLERANCE * (1 + np.abs(logs).max(axis=1) / 10))
-    return density_marginal(with_straight_tail(fitted.table, tail_slope), np.append(left, right), probes[mode])
+    return density_marginal(
+        with_straight_tail(fitted.table, tail_slope), np.append(left, right), probes[mode]
+    )
 
 
 def density_marginal(log_density: Piecewise, landmarks: Floats, centre: float) -> Marginal:

@@ -85,5 +85,7 @@ def _stationary(transitions: Floats) -> Floats:
         shares[state] = shares[:state] @ reduced[:state, state]
         shares[: state + 1] /= shares[: state + 1].sum()
     if not shares.min() > 1e-290:
-        raise InputError(f"state {shares.argmin()} of transitions is visited too rarely to compute with; remove it")
+        raise InputError(
+            f"state {shares.argmin()} of transitions is visited too rarely to compute with; remove it"
+        )
     return shares

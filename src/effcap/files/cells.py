@@ -7,7 +7,24 @@ import unicodedata
 from typing import Any, NamedTuple
 
 MISSING = frozenset(
-    {"", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nil", "missing"}
+    {
+        "",
+        "-",
+        "--",
+        "---",
+        "?",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "null",
+        "none",
+        "nil",
+        "missing",
+    }
 )
 UNIT = r"db(?:m|w|fs|u?v|-?hz)?|[munpμ]?w"
 

@@ -86,8 +86,10 @@ def _delimiter(content: list[str]) -> tuple[str, int]:
 
 def _spaced_decimals(line: str) -> bool:
     words = split(line, SPACES)
-    return len(words) > 1 and all(cells.parse(word, ",") is not None or "," not in word for word in words) and (
-        not any(cells.is_date(word) for word in words[-1:])
+    return (
+        len(words) > 1
+        and all(cells.parse(word, ",") is not None or "," not in word for word in words)
+        and (not any(cells.is_date(word) for word in words[-1:]))
     )
 
 
@@ -107,7 +109,9 @@ def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
             data = data[len(preamble) :]
     above = [rows[number] for number in rows if number < data[0]]
     units = above.pop() if len(above) > 1 and _is_unit_row(above[-1]) else []
-    comments = [split(COMMENT.sub("", line, 1), delimiter) for line in lines[: data[0]] if COMMENT.match(line)]
+    comments = [
+        split(COMMENT.sub("", line, 1), delimiter) for line in lines[: data[0]] if COMMENT.match(line)
+    ]
     candidates = [row for row in [*comments[-1:], *above] if _is_header(row, width)]
     header = candidates[-1] if candidates else []
     names = [*(cell.strip() for cell in header), *[""] * width][: max(width, len(header))]
@@ -140,7 +144,11 @@ def _is_data(row: list[str], numeric: list[int], width: int, delimiter: str) -> 
 
 def _is_header(row: list[str], width: int) -> bool:
     named = sum(bool(cell.strip()) for cell in row)
-    return named >= min(width, 2) - (not row[0].strip()) and len(row) >= width - 1 + (width <= 2) if row else False
+    return (
+        named >= min(width, 2) - (not row[0].strip()) and len(row) >= width - 1 + (width <= 2)
+        if row
+        else False
+    )
 
 
 def _is_unit_row(row: list[str]) -> bool:

@@ -92,8 +92,14 @@ def screen(name: str, column: Column, unit: str, *, codes_possible: bool) -> lis
                     f"{declare}; if it is a measurement, pass --missing none (missing=() in Python)"
                 )
     second = np.max(values, where=values < high, initial=-np.inf)
-    if len(values) > 2 and second > (-np.inf if unit == "db" else 0) and in_db(high) - in_db(second) > _STRAY_GAP:
-        return [f"{cite(values == high)}, {in_db(high) - in_db(second):.0f} dB above every other value. {declare}"]
+    if (
+        len(values) > 2
+        and second > (-np.inf if unit == "db" else 0)
+        and in_db(high) - in_db(second) > _STRAY_GAP
+    ):
+        return [
+            f"{cite(values == high)}, {in_db(high) - in_db(second):.0f} dB above every other value. {declare}"
+        ]
     return []
 
 

@@ -54,7 +54,10 @@ def _check_compression(content: bytes) -> None:
     order, start, unpacked = "<" if content[126:128] == b"IM" else ">", 128, 0
     while start + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, start)
-        rest, stream = content[start + 8 : start + 8 + size] if kind == _COMPRESSED else b"", zlib.decompressobj()
+        rest, stream = (
+            content[start + 8 : start + 8 + size] if kind == _COMPRESSED else b"",
+            zlib.decompressobj(),
+        )
         while rest and not stream.eof:
             unpacked += len(stream.decompress(rest, 1 << 24))
             limits.require_unpackable(len(content), unpacked)

@@ -1,6 +1,7 @@
 """Opens any supported file as tables. The format is told from the content, never from the name."""
 
 import contextlib
+import functools
 import io
 import os
 import re
@@ -8,7 +9,7 @@ import reprlib
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 from effcap.files import archives, limits
 from effcap.files.documents import json_arrays
@@ -56,13 +57,24 @@ def reading(path: PathLike) -> Iterator[bytes]:
 
 
 def _load(path: PathLike) -> bytes:
-    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else Path(path).expanduser().open("rb") as stream:
-        size = 0 if path == "-" else os.fstat(stream.fileno()).st_size
-        limits.require_within("bytes", size, limits.MOST_BYTES)
-        chunks = [stream.read(size + 1)]
-        while chunk := stream.read(_CHUNK):  # a pipe has no size
-            chunks.append(chunk)
-            limits.require_within("bytes or more", sum(map(len, chunks)), limits.MOST_BYTES)
+    if path == "-":
+        return _standard_input(sys.stdin.buffer)
+    with Path(path).expanduser().open("rb") as stream:
+        return _drain(stream, os.fstat(stream.fileno()).st_size)
+
+
+@functools.lru_cache(maxsize=1)
+def _standard_input(stream: BinaryIO) -> bytes:
+    """Kept, because telling what a file holds may take a second look."""
+    return _drain(stream, 0)
+
+
+def _drain(stream: BinaryIO, size: int) -> bytes:
+    limits.require_within("bytes", size, limits.MOST_BYTES)
+    chunks = [stream.read(size + 1)]
+    while chunk := stream.read(_CHUNK):  # a pipe has no size
+        chunks.append(chunk)
+        limits.require_within("bytes or more", sum(map(len, chunks)), limits.MOST_BYTES)
     return b"".join(chunks)
 
 
@@ -122,5 +134,7 @@ def only_table(tables: list[Table]) -> Table:
     """The table, if there is just one."""
     if len(tables) > 1:
         names = titles(tables)
-        raise InputError(f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}")
+        raise InputError(
+            f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}"
+        )
     return tables[0]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.files import cells
+from effcap.files import cells, limits
 from effcap.support.errors import InputError
 from effcap.support.names import option
 
@@ -51,6 +51,18 @@ class Table(ABC):
     def texts(self, index: int) -> list[str]:
         """One column as it was written, for bit labels, whose leading zeros matter."""
 
+    def full_columns(self, indices: Sequence[int], most: int) -> list[Any]:
+        """The values of columns that may have no gaps, and at most `most` rows."""
+        parts = self.read(indices)
+        for index, part in zip(indices, parts, strict=True):
+            limits.require_within("rows", len(part.values), most)
+            if not np.isfinite(part.values).all():
+                place = part.place(int(np.isfinite(part.values).argmin()))
+                raise InputError(
+                    f"{place} has no finite value in column {self.label(index)}; every row needs one"
+                )
+        return [part.values for part in parts]
+
     def label(self, index: int) -> str:
         """What to call a column."""
         return self.names[index] or f"{self.title} {index}".strip()
@@ -69,7 +81,9 @@ def convert(
                 if cells.is_number(text)
                 else f"If that means 'no value', declare it with {option('missing')}"
             )
-            raise InputError(f"{place(index)} has {text[:40]!r} in column {name}, which is not a number. {cure}")
+            raise InputError(
+                f"{place(index)} has {text[:40]!r} in column {name}, which is not a number. {cure}"
+            )
         values.append(math.nan if number is None else number.value)
         if number is not None and number.unit:
             units.add(number.unit)
@@ -136,5 +150,7 @@ def array_tables(arrays: Mapping[str, Any], others: Sequence[str], hints: Hints)
     tables += [ArrayTable("", list(group), list(group.values()), hints) for group in vectors.values()]
     tables = [table for table in tables if table.numeric]
     if not tables:
-        raise InputError(f"it holds no vector or matrix of numbers{': ' if unused else ''}{'; '.join(unused[:8])}")
+        raise InputError(
+            f"it holds no vector or matrix of numbers{': ' if unused else ''}{'; '.join(unused[:8])}"
+        )
     return tables

@@ -55,19 +55,39 @@ class _Sizer:
     def candidates(self, shape: _Shape, efforts: Any) -> tuple[Solution, Any]:
         """The policies of this shape, and their rates."""
         link, (budgets, rates) = self.link, self.demand(efforts)
-        caps = np.minimum(budgets + shape.cap_db, math.inf if link.peak_db is None else link.peak_db)
+        caps = np.minimum(
+            budgets + (shape.cap_db if shape.cap_db < 45 else math.inf),
+            math.inf if link.peak_db is None else link.peak_db,
+        )
         theta = np.minimum(link.theta(rates) * math.exp(shape.log_theta), 1e8 / link.tb) + 0 * efforts
-        return solve(link.signal, self.fading, snr_db=budgets, theta=theta, tb=link.tb, policy=link.policy, peak_db=caps, workers=1), rates
+        return solve(
+            link.signal,
+            self.fading,
+            snr_db=budgets,
+            theta=theta,
+            tb=link.tb,
+            policy=link.policy,
+            peak_db=caps,
+            workers=1,
+        ), rates
 
     def least_effort(
-        self, shape: _Shape, low: float, high: float, target: float, blocks: Callable[[], Iterable[Any]], fine: float
+        self,
+        shape: _Shape,
+        low: float,
+        high: float,
+        target: float,
+        blocks: Callable[[], Iterable[Any]],
+        fine: float,
     ) -> float:
         """The effort that just meets `target`: inf if `high` does not, and it may be below `low`."""
         for _ in range(12):
             efforts = np.linspace(low, high, LANES)
             policies, rates = self.candidates(shape, efforts)
             rates = np.broadcast_to(rates, LANES)
-            late = self.coder.violations(policies, rates / self.link.bandwidth, self.link.deadline(rates), blocks())
+            late = self.coder.violations(
+                policies, rates / self.link.bandwidth, self.link.deadline(rates), blocks()
+            )
             failing = np.flatnonzero(late > target)
             if not len(failing):
                 low, high = low - max(high - low, 3.0), low
@@ -79,7 +99,9 @@ class _Sizer:
             if high - low <= fine:
                 # Where the violation falls off a cliff, nothing short of the far side is safe.
                 steady = late[last + 1] > late[last] / 30
-                return low + (high - low) * (math.log(late[last] / target) / math.log(late[last] / late[last + 1]) if steady else 1)
+                return low + (high - low) * (
+                    math.log(late[last] / target) / math.log(late[last] / late[last + 1]) if steady else 1
+                )
             high += 1e-9
         return high
 
@@ -123,7 +145,9 @@ class _Sizer:
         design = make_design(link, rate, dataclasses.replace(scored, peak_db=policy.peak_db, warnings=()))
         run = simulate(design, frames=frames, seed=seed, workers=link.workers)
         row = run.tail(link.deadline(rate))[0]
-        return dataclasses.replace(design, confirmation=run, measured_violation=float(row.probability * row.observed))
+        return dataclasses.replace(
+            design, confirmation=run, measured_violation=float(row.probability * row.observed)
+        )
 
 
 def _frames_needed(link: Link) -> int:
@@ -131,14 +155,20 @@ def _frames_needed(link: Link) -> int:
     if isinstance(process, Replay):
         least = _FADES_IN_A_TRACE * process.memory / process.length
         if link.violation < least:
-            shown = f"It can show a violation of {least:.2g} or more" if least < 1 else "It can show no violation at all"
+            shown = (
+                f"It can show a violation of {least:.2g} or more"
+                if least < 1
+                else "It can show no violation at all"
+            )
             raise InputError(
                 f"{link.fading.name} is too short to show a violation of {link.violation:g}: it lasts "
                 f"{process.length:,} frames, and a fade about {process.memory:,.0f}. {shown}. Record for "
                 f"{least / link.violation:,.1f} times as long, or fit a law and give its Doppler shift"
             )
         if process.length > 4 * _MOST_KEPT:
-            raise InputError(f"{link.fading.name} lasts {process.length:,} frames; at most {4 * _MOST_KEPT:,} are allowed")
+            raise InputError(
+                f"{link.fading.name} lasts {process.length:,} frames; at most {4 * _MOST_KEPT:,} are allowed"
+            )
         return int(process.length)
     late_frames = _FADES * max(process.memory, _SHORTEST_SPELL)
     if late_frames / link.violation > _MOST_FRAMES:
@@ -149,11 +179,15 @@ def _frames_needed(link: Link) -> int:
     return max(int(late_frames / link.violation), _LEAST_FRAMES)
 
 
-def size_by_replay(link: Link, fading: Fading, demand: Demand, start: float, naive: tuple[float, Solution] | None) -> Design:
+def size_by_replay(
+    link: Link, fading: Fading, demand: Demand, start: float, naive: tuple[float, Solution] | None
+) -> Design:
     """The least effort that meets the target. `fading` has no memory, and `naive` is the answer for it."""
     sizer, frames, once = _Sizer(link, fading, demand), _frames_needed(link), isinstance(link.process, Replay)
     with muted():
-        kept = list(sizer.coder.blocks(frames if once else min(frames, _MOST_KEPT), link.seed, _SEARCH, link.workers))
+        kept = list(
+            sizer.coder.blocks(frames if once else min(frames, _MOST_KEPT), link.seed, _SEARCH, link.workers)
+        )
         shape, effort = sizer.best_shape(start, kept)
         del kept
         if not once and effort < math.inf:
@@ -186,4 +220,8 @@ def _calibrated(sizer: _Sizer, shape: _Shape, effort: float, frames: int) -> flo
                 task.advance(len(codes))
 
     near = sizer.least_effort(shape, effort - 1, effort + 2, link.violation / _MARGIN, blocks, _FINE_DB)
-    return near if near < math.inf else sizer.least_effort(shape, effort + 1, effort + 60, link.violation / _MARGIN, blocks, _FINE_DB)
+    return (
+        near
+        if near < math.inf
+        else sizer.least_effort(shape, effort + 1, effort + 60, link.violation / _MARGIN, blocks, _FINE_DB)
+    )

@@ -131,9 +131,16 @@ def max_rate(
         best = most_rate(link, link.fading, snr_db)
         return make_design(link, best.effective_capacity * link.bandwidth, best, **extras)
     if floor is not None:
-        raise InputError(f"max_rate takes min_bits_per_joule only on independent frames, not on {link.process.kind}")
+        raise InputError(
+            f"max_rate takes min_bits_per_joule only on independent frames, not on {link.process.kind}"
+        )
     gains = memoryless(link.fading)
     with muted():
         best = most_rate(link, gains, snr_db)
-    start, naive = -_DB_PER_DECADE * math.log10(best.mean_rate * link.bandwidth), (best.effective_capacity * link.bandwidth, best)
-    return size_by_replay(link, gains, lambda effort: (snr_db, 10 ** (-effort / _DB_PER_DECADE)), start, naive)
+    start, naive = (
+        -_DB_PER_DECADE * math.log10(best.mean_rate * link.bandwidth),
+        (best.effective_capacity * link.bandwidth, best),
+    )
+    return size_by_replay(
+        link, gains, lambda effort: (snr_db, 10 ** (-effort / _DB_PER_DECADE)), start, naive
+    )

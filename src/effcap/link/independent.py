@@ -67,7 +67,10 @@ def most_rate(link: Link, fading: Fading, snr_db: float) -> Solution:
                 log_theta = boundary(surplus, log_theta, -math.inf)
             else:
                 log_theta = boundary(lambda place: -surplus(place), log_theta, math.inf)
-    if not log_theta < math.log(_GREATEST_EXPONENT / link.tb) or (best := at(log_theta)).effective_capacity == 0:
+    if (
+        not log_theta < math.log(_GREATEST_EXPONENT / link.tb)
+        or (best := at(log_theta)).effective_capacity == 0
+    ):
         raise InfeasibleError(
             f"{link.signal.name} can carry no rate within this target at {snr_db + link.unit_dbm:.4g} dBm: "
             "frames that deliver nothing come too often"
@@ -91,7 +94,9 @@ def efficient_budgets(link: Link, fading: Fading, snr_db: float, floor: float) -
     with muted():
         places = (snr_db + _SCAN_DB).tolist()
         top = max(places, key=efficiency)
-        peak = minimize_scalar(lambda place: -efficiency(place), bounds=(top - 2, min(top + 2, snr_db)), method="bounded")
+        peak = minimize_scalar(
+            lambda place: -efficiency(place), bounds=(top - 2, min(top + 2, snr_db)), method="bounded"
+        )
         places = sorted([*places, float(peak.x)])
         meeting = [index for index, place in enumerate(places) if surplus(place) >= 0]
         if not meeting:

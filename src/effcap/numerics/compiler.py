@@ -30,7 +30,9 @@ def _inner(function: _Function, **options: Any) -> _Function:
     compiled = numba.njit(**{**_INNER, **options})(function)
     # Numba would compile a copy for each constant argument, which doubles the first run's wait.
     template = compiled.get_call_template
-    compiled.get_call_template = lambda types, keywords: template(tuple(map(numba.types.unliteral, types)), keywords)
+    compiled.get_call_template = lambda types, keywords: template(
+        tuple(map(numba.types.unliteral, types)), keywords
+    )
     return cast(_Function, compiled)
 
 

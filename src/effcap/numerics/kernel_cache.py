@@ -69,7 +69,9 @@ def _compile(
     return compiled
 
 
-def _build(function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any], home: Path) -> Any:
+def _build(
+    function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any], home: Path
+) -> Any:
     home.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(dir=home.parent, prefix=".part"))
     try:

@@ -21,8 +21,12 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
         self._get_module_for_linking()  # which keeps the real code for the callers
         # Numba stores the function's environment in a global, so that much must exist.
-        names = [variable.name for variable in self._final_module.global_variables if "NumbaEnv" in variable.name]
-        self._final_module = llvmlite.binding.parse_assembly("\n".join(f'@"{name}" = common global i8* null' for name in names))
+        names = [
+            variable.name for variable in self._final_module.global_variables if "NumbaEnv" in variable.name
+        ]
+        self._final_module = llvmlite.binding.parse_assembly(
+            "\n".join(f'@"{name}" = common global i8* null' for name in names)
+        )
         super()._finalize_final_module()
 
 

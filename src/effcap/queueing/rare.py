@@ -27,19 +27,32 @@ class TiltedSteps:
     """Draws steps from the tilted law exactly: a cell by its envelope, then rejection within it."""
 
     def __init__(self, process: Process, service: Service, lost: float, arrival: float, decay: float) -> None:
-        self._service, self._law, self._arrival, self._decay = service, process.fading._marginal, arrival, decay
+        self._service, self._law, self._arrival, self._decay = (
+            service,
+            process.fading._marginal,
+            arrival,
+            decay,
+        )
         self._discrete = isinstance(process.fading, Discrete)
-        self._branches = np.append(service.shares * (1 - lost), lost)  # the policy's levels, then a lost packet
+        self._branches = np.append(
+            service.shares * (1 - lost), lost
+        )  # the policy's levels, then a lost packet
         with np.errstate(divide="ignore"):
             if isinstance(process.fading, Discrete):
-                self._starts, sizes = np.arange(len(process.fading.gains)), np.log(process.fading.probabilities)
+                self._starts, sizes = (
+                    np.arange(len(process.fading.gains)),
+                    np.log(process.fading.probabilities),
+                )
                 samples = [self._starts]
             else:
                 edges = self._cell_edges()
                 self._starts, self._widths, sizes = edges[:-1], np.diff(edges), np.log(np.diff(edges))
                 samples = [self._starts + part * self._widths for part in (1e-9, 0.5, 1 - 1e-9)]
             self._bounds = np.array(
-                [np.max([self._log_weight(branch, at)[0] for at in samples], axis=0) for branch in range(len(self._branches))]
+                [
+                    np.max([self._log_weight(branch, at)[0] for at in samples], axis=0)
+                    for branch in range(len(self._branches))
+                ]
             )
             self._bounds += _ENVELOPE * (not self._discrete)
             logs = (self._bounds + sizes + np.log(self._branches)[:, None]).ravel()
@@ -54,7 +67,11 @@ class TiltedSteps:
     def _log_weight(self, branch: int, places: Any) -> tuple[Floats, Floats]:
         """The tilted log-density, up to the branch's share, and the steps."""
         frames = places if self._discrete else self._law.scale * np.exp(places)
-        rates = self._service.rates(branch, frames) if branch < len(self._service.shares) else np.zeros(len(places))
+        rates = (
+            self._service.rates(branch, frames)
+            if branch < len(self._service.shares)
+            else np.zeros(len(places))
+        )
         steps = 1 - rates * (HEADROOM / self._arrival)
         return self._decay * steps + (0 if self._discrete else evaluate(self._law.log_density, places)), steps
 
@@ -65,7 +82,9 @@ class TiltedSteps:
         places = cells if self._discrete else self._starts[cells] + rng.random(count) * self._widths[cells]
         logs, steps = np.empty(count), np.empty(count)
         for branch in range(len(self._branches)):
-            logs[branches == branch], steps[branches == branch] = self._log_weight(branch, places[branches == branch])
+            logs[branches == branch], steps[branches == branch] = self._log_weight(
+                branch, places[branches == branch]
+            )
         return steps[logs - self._bounds[branches, cells] >= -rng.standard_exponential(count)]
 
 

@@ -66,7 +66,9 @@ def simulate(
     """
     solution, traffic = getattr(subject, "solution", subject), getattr(subject, "_traffic", None)
     if not isinstance(solution, Solution):
-        raise InputError(f"subject is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
+        raise InputError(
+            f"subject is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy"
+        )
     solution._require_one_point("simulate")
     count, seed = whole("frames", frames, 1, 1e12), whole("seed", seed, 0)
     method, threads = choose("method", method, ("plain", "tilted")), worker_count(workers)
@@ -84,7 +86,10 @@ def simulate(
     if count > process.length:
         warnings.append(f"{channel.name} lasts only {process.length:,} frames, and it was replayed once")
     if method == "plain" or theta == 0:
-        run, reach = _plain(process, service, arrival, int(min(count, process.length)), seed, threads), math.inf
+        run, reach = (
+            _plain(process, service, arrival, int(min(count, process.length)), seed, threads),
+            math.inf,
+        )
     else:
         tail, count = _tilted(process, service, solution, arrival, decay, count, seed, threads)
         run, reach = _Run(tail, count, law.mean_rate, law.average_power), rare.DEPTH / decay
@@ -166,24 +171,37 @@ def _plain(process: Process, service: Service, arrival: float, count: int, seed:
     histograms, length, served, spent = empty_histograms(), 0.0, 0.0, 0.0
     numbers = range(-(-count // process.block))
     with progress.task("simulating", count) as task:
-        for number, (rates, delivered, power) in enumerate(ordered_map(block, numbers, 1 if process.in_order else threads)):
+        for number, (rates, delivered, power) in enumerate(
+            ordered_map(block, numbers, 1 if process.in_order else threads)
+        ):
             first = number * process.block
             for counts, start, end in zip(histograms, bounds, bounds[1:], strict=False):
                 if end > first and start < first + len(rates):
                     length = run_queue(rates[max(start - first, 0) : end - first], arrival, length, counts)
             served, spent = served + delivered, spent + power
             task.advance(len(rates))
-    return _Run(Tail(histograms, np.diff(bounds).astype(float), process.memory), count, served / count, spent / count)
+    return _Run(
+        Tail(histograms, np.diff(bounds).astype(float), process.memory), count, served / count, spent / count
+    )
 
 
 def _tilted(
-    process: Process, service: Service, solution: Solution, arrival: float, decay: float, count: int, seed: int, threads: int
+    process: Process,
+    service: Service,
+    solution: Solution,
+    arrival: float,
+    decay: float,
+    count: int,
+    seed: int,
+    threads: int,
 ) -> tuple[Tail, int]:
     """The tail, and the frames that it took: `count`, and enough more to end the last round of walks."""
     if not isinstance(process, Independent):
         raise InputError(f"method='tilted' needs independent frames, and these come from {process.kind}")
     if decay == math.inf:
-        raise InputError("every frame serves at least the arrivals, so the queue is always empty: there is no tail")
+        raise InputError(
+            "every frame serves at least the arrivals, so the queue is always empty: there is no tail"
+        )
     steps = rare.TiltedSteps(process, service, solution.signal._curve.lost, arrival, decay)
     histograms, walks, state, used = empty_histograms(), np.zeros(BATCHES), np.array([0, 0, 0, math.inf]), 0
 

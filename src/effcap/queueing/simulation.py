@@ -96,7 +96,13 @@ class Simulation(Displayed):
         """
         delays = self._round_delays() if frames is None else np.ravel(reals("frames", frames, NON_NEGATIVE))
         bound = self._bound(delays)
-        columns = [delays, delays * self.arrival * self.tb, *self._estimate(delays), bound, self._load * bound]
+        columns = [
+            delays,
+            delays * self.arrival * self.tb,
+            *self._estimate(delays),
+            bound,
+            self._load * bound,
+        ]
         return np.rec.fromarrays(columns, names=_COLUMNS)
 
     def _bound(self, delays: Floats) -> Floats:
@@ -109,7 +115,12 @@ class Simulation(Displayed):
         if self.method == "plain":
             return found
         observed, bound = found.observed & (delays <= self._reach), self._bound(delays)
-        return Estimate(np.where(observed, found.probability, bound), found.low * observed, np.where(observed, found.high, bound), observed)
+        return Estimate(
+            np.where(observed, found.probability, bound),
+            found.low * observed,
+            np.where(observed, found.high, bound),
+            observed,
+        )
 
     def _round_delays(self) -> Floats:
         end = max(min(self._tail.reach(), self._reach), 1e-3)
@@ -136,7 +147,12 @@ class Simulation(Displayed):
             for row in self.tail()
         ]
         unit = "ms" if self.frame else "frames"
-        return [grid([f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"], rows)]
+        return [
+            grid(
+                [f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"],
+                rows,
+            )
+        ]
 
     def _remarks(self) -> list[str]:
         correlated = self.stable and not self.process.startswith("independent")

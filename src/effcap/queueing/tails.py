@@ -69,8 +69,16 @@ class Tail:
         sums = np.array([np.interp(lengths, self._edges, row) for row in self._above])
         total, batches = self._sizes.sum(), len(self._sizes)
         probability = sums.sum(axis=0) / total
-        scatter = ((sums - np.multiply.outer(self._sizes, probability)) ** 2).sum(axis=0) * batches / max(batches - 1, 1)
-        events = (probability * total) ** 2 / np.maximum(scatter, 1e-300) if batches > 1 else np.ones_like(probability)
+        scatter = (
+            ((sums - np.multiply.outer(self._sizes, probability)) ** 2).sum(axis=0)
+            * batches
+            / max(batches - 1, 1)
+        )
+        events = (
+            (probability * total) ** 2 / np.maximum(scatter, 1e-300)
+            if batches > 1
+            else np.ones_like(probability)
+        )
         return probability, np.clip(events * _STUDENT, 0.5, 1e12)
 
     def estimate(self, lengths: Floats) -> Estimate:
@@ -81,7 +89,9 @@ class Tail:
         observed = probability > 0
         # As for a Poisson count of that many events.
         low = probability * gammaincinv(events, 0.025) / events
-        high = np.minimum(np.where(observed, probability * gammaincinv(events + 1, 0.975) / events, self._limit()), 1)
+        high = np.minimum(
+            np.where(observed, probability * gammaincinv(events + 1, 0.975) / events, self._limit()), 1
+        )
         return Estimate(np.where(observed, probability, high), low, high, observed)
 
     def _limit(self) -> float:

@@ -20,7 +20,9 @@ _LEAST_RATE = 1e-9  # nats
 _PARTS_WHERE_BENT = 4
 
 
-def derived_curve(name: str, rate: RateFunction, log_slope: RateFunction, edges: Floats, lost: float = 0.0) -> Curve:
+def derived_curve(
+    name: str, rate: RateFunction, log_slope: RateFunction, edges: Floats, lost: float = 0.0
+) -> Curve:
     """The curve of max(0, `rate`), in nats. `log_slope` is −inf where the rate does not rise.
 
     The rate must be complete by the last edge.
@@ -64,7 +66,9 @@ def _refined(log_slope: RateFunction, edges: Floats) -> Floats:
     slopes = log_slope(edges)
     bent = np.isfinite(slopes[1:]) & (slopes[1:] >= slopes[:-1])
     near = np.convolve(bent, np.ones(5), "same") > 0
-    return np.union1d(edges, np.linspace(edges[:-1][near], edges[1:][near], _PARTS_WHERE_BENT, endpoint=False))
+    return np.union1d(
+        edges, np.linspace(edges[:-1][near], edges[1:][near], _PARTS_WHERE_BENT, endpoint=False)
+    )
 
 
 def _with_knots(rate: RateFunction, log_slope: RateFunction, edges: Floats) -> tuple[Floats, Floats]:

@@ -27,7 +27,10 @@ def gaussian_dispersion(rho: Floats) -> tuple[Floats, Floats]:
 
 def constellation_dispersion(points: Points, name: str) -> tuple[Dispersion, float]:
     """The unconditional dispersion, and the ρ at which it has settled."""
-    parts = [_part(part.places.tobytes(), part.probabilities.tobytes(), name) for part in independent_parts(points, name)]
+    parts = [
+        _part(part.places.tobytes(), part.probabilities.tobytes(), name)
+        for part in independent_parts(points, name)
+    ]
 
     def dispersion(rho: Floats) -> tuple[Floats, Floats]:
         variance, slope = np.zeros_like(rho), np.zeros_like(rho)
@@ -58,7 +61,9 @@ def _part(places: bytes, probabilities: bytes, name: str) -> tuple[Piecewise, fl
         return math.log(_variance(points, rho, depth, rho * decay) * (1 + unit / rho))
 
     def tolerance(_: Floats, values: Floats) -> Floats:
-        return 10 * math.exp(-depth) * np.exp(np.maximum(-values.max(axis=1), 0) / 2)  # √V is what must be right
+        return (
+            10 * math.exp(-depth) * np.exp(np.maximum(-values.max(axis=1), 0) / 2)
+        )  # √V is what must be right
 
     end = math.log1p(SETTLED / (decay * unit))
     edges = np.linspace(0, end, math.ceil(end) + 1)

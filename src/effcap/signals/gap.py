@@ -17,17 +17,18 @@ class Gapped(Signal):
     """Another signal's rate, at an SNR that is `gap_db` higher."""
 
     def __init__(self, signal: Signal, gap_db: float) -> None:
-        self._signal, self._gap_db, self._factor = signal, gap_db, 10 ** (gap_db / 10)
+        self.signal, self.gap_db = signal, real("gap_db", gap_db, GAP_DB)
+        self._gap_db, self._factor = gap_db, 10 ** (gap_db / 10)
         self._name = with_option(signal.name, gap_db=gap_db)
         self._blocklength, self._source = signal._blocklength, signal._source
 
     @property
     def _spread(self) -> Spread | None:
-        spread = self._signal._spread
+        spread = self.signal._spread
         return spread and Spread(spread.variance / self._factor, spread.curvature / self._factor**2)
 
     def _tabulate(self) -> Curve:
-        curve = self._signal._curve
+        curve = self.signal._curve
         table = Piecewise(curve.table.edges * self._factor, curve.table.coefficients)
         return curve._replace(table=table, log_first_slope=curve.log_first_slope - math.log(self._factor))
 

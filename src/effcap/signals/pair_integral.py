@@ -120,7 +120,9 @@ def _integrate(
 
 
 @kernel
-def log_mmse_by_pairs(places: Complexes, log_chances: Floats, pairs: Pairs, rho: float, depth: float) -> float:
+def log_mmse_by_pairs(
+    places: Complexes, log_chances: Floats, pairs: Pairs, rho: float, depth: float
+) -> float:
     """ln MMSE at `rho` > 0, with an error near e^−depth."""
     likeliest = -math.inf
     for log_chance in log_chances:

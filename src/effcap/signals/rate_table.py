@@ -35,7 +35,9 @@ class RateTable(Signal):
         thresholds, heights = reals("snr_db", snr_db, _THRESHOLD), reals("rates", rates, _RATE)
         vector("snr_db", thresholds)
         if heights.shape != thresholds.shape:
-            raise InputError(f"rates has shape {heights.shape}; it needs one rate for each of {len(thresholds)} thresholds")
+            raise InputError(
+                f"rates has shape {heights.shape}; it needs one rate for each of {len(thresholds)} thresholds"
+            )
         if len(heights) > MOST_MODES:
             raise InputError(f"the table has {len(heights):,} modes; at most {MOST_MODES} are allowed")
         if not heights.any():
@@ -75,4 +77,6 @@ class RateTable(Signal):
         # A step has no slope. The chords' slopes only give the search its first guess.
         coefficients[:, FALL, 0] = np.maximum.accumulate(reference - np.append(log_slopes[0], log_slopes))
         edges, steps = np.concatenate([[0], self._edges, 2 * self._edges[-1:]]), range(1, len(nats) + 1)
-        return finish_curve(Piecewise(edges, coefficients), reference, [(step, step) for step in steps], steps)
+        return finish_curve(
+            Piecewise(edges, coefficients), reference, [(step, step) for step in steps], steps
+        )

@@ -29,7 +29,9 @@ def show(value: Any) -> str:
     if isinstance(value, np.ndarray):
         if value.size and (value == value.flat[0]).all():
             return show(value.flat[0])
-        text = np.array2string(value.ravel(), threshold=5, edgeitems=2, formatter={"all": show}, max_line_width=999)
+        text = np.array2string(
+            value.ravel(), threshold=5, edgeitems=2, formatter={"all": show}, max_line_width=999
+        )
         return text if value.ndim == 1 else f"{text} of shape {value.shape}"
     if isinstance(value, tuple):
         return " to ".join(map(show, value))
@@ -67,7 +69,10 @@ def columns(rows: Grid) -> str:
 
 def grid(heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> Grid:
     """A table of values under `heads`. A value that does not exist shows as a dash."""
-    return [heads, *(["-" if value is None or value != value else show(value) for value in row] for row in rows)]
+    return [
+        heads,
+        *(["-" if value is None or value != value else show(value) for value in row] for row in rows),
+    ]
 
 
 class Displayed:
@@ -108,9 +113,27 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         def table(grid: Grid) -> str:
-            cells = ("".join(f'<td style="text-align:left">{html.escape(text)}</td>' for text in row) for row in grid)
+            cells = (
+                "".join(f'<td style="text-align:left">{html.escape(text)}</td>' for text in row)
+                for row in grid
+            )
             return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
         lines = (f"<p>{html.escape(text)}</p>" for text in [*self._remarks(), *self._warning_lines()])
         body = "".join([*map(table, [self._rows(), *self._grids()]), *lines])
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+class Listing(Displayed):
+    """Rows of values. `heads` maps each column's JSON key to its heading."""
+
+    _FIGURES = ()
+
+    def __init__(self, heads: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> None:
+        self._heads, self._values = heads, rows
+
+    def _grids(self) -> list[Grid]:
+        return [grid(list(self._heads.values()), self._values)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"rows": jsonable([dict(zip(self._heads, row, strict=True)) for row in self._values])}

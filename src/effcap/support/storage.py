@@ -6,6 +6,7 @@ import io
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +34,10 @@ def cache_folder() -> Path:
     return Path(os.environ.get("EFFCAP_CACHE_DIR") or platformdirs.user_cache_dir("effcap", appauthor=False))
 
 
-def load_cached(key: bytes, count: int) -> list[Floats] | None:
-    """The `count` arrays kept under `key`, or None if they are missing or damaged."""
+def read_checked(path: Path, key: bytes, count: int) -> list[Any] | None:
+    """The `count` arrays that were written under `key`, or None if they are missing or damaged."""
     try:
-        content = _cache_path(key).read_bytes()
+        content = path.read_bytes()
     except OSError:
         return None
     digest, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
@@ -46,17 +47,25 @@ def load_cached(key: bytes, count: int) -> list[Floats] | None:
     return [np.load(stream, allow_pickle=False) for _ in range(count)]
 
 
-def store_cached(key: bytes, arrays: Sequence[Floats]) -> None:
-    """Keep `arrays` under `key`, if the cache can be written."""
+def write_checked(path: Path, key: bytes, arrays: Sequence[Any]) -> None:
+    """Write a SHA-256 of `key` and the content, then each array in NPY format."""
     stream = io.BytesIO()
     for array in arrays:
         np.save(stream, array)
-    payload = stream.getvalue()
-    path = _cache_path(key)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(hashlib.sha256(key + stream.getvalue()).digest() + stream.getvalue())
+
+
+def load_cached(key: bytes, count: int) -> list[Floats] | None:
+    """The arrays kept under `key`, if the cache has them whole."""
+    return read_checked(_cache_path(key), key, count)
+
+
+def store_cached(key: bytes, arrays: Sequence[Floats]) -> None:
+    """Keep `arrays` under `key`, if the cache can be written."""
     with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(path) as scratch:
-            scratch.write_bytes(hashlib.sha256(key + payload).digest() + payload)
+        _cache_path(key).parent.mkdir(parents=True, exist_ok=True)
+        write_checked(_cache_path(key), key, arrays)
 
 
 def _cache_path(key: bytes) -> Path:

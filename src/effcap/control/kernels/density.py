@@ -37,7 +37,9 @@ def _place_nodes(density: Piecewise, start: float, end: float, batch: Record) ->
 
 
 @helper
-def _measure(problem: Problem, run: Pass, work: Workspace, slot: int, index: int, start: float, end: float) -> None:
+def _measure(
+    problem: Problem, run: Pass, work: Workspace, slot: int, index: int, start: float, end: float
+) -> None:
     """Integrate segment `index` from `start` to `end` into panel `slot`."""
     panel = work.panels[slot]
     _place_nodes(problem.law.log_density, start, end, work.batch)
@@ -51,7 +53,9 @@ def _measure(problem: Problem, run: Pass, work: Workspace, slot: int, index: int
 
 
 @helper
-def _cover(problem: Problem, run: Pass, work: Workspace, count: int, index: int, start: float, end: float) -> int:
+def _cover(
+    problem: Problem, run: Pass, work: Workspace, count: int, index: int, start: float, end: float
+) -> int:
     """Lay the first panels over a segment, from right to left. Returns the new count of panels."""
     landmarks, density = problem.law.landmarks, problem.law.log_density
     mark, beyond = len(landmarks), 0
@@ -75,7 +79,9 @@ def _cover(problem: Problem, run: Pass, work: Workspace, count: int, index: int,
         if start == -math.inf:
             # The loss lies farther left than the other integrands. Without it, the mass decides.
             size = panel.loss_scale + math.log(panel.loss)
-            log_loss = max(log_loss, size if run.rates else work.batch.log_weight[SIZE // 2] + math.log(end - edge))
+            log_loss = max(
+                log_loss, size if run.rates else work.batch.log_weight[SIZE // 2] + math.log(end - edge)
+            )
         count, end = count + 1, edge
     return count
 
@@ -84,7 +90,9 @@ def _cover(problem: Problem, run: Pass, work: Workspace, count: int, index: int,
 def _is_rough(panel: Record, total: Record, run: Pass, log_loss: float) -> bool:
     # Rounding u + level makes the integrands noisy, and halving a panel cannot mend that.
     grain = _ROUNDING * abs(run.level) if math.isfinite(run.level) else 0.0
-    noise = grain * min(panel.power_slope / panel.power, SIZE / (panel.end - panel.start)) if panel.power else 0.0
+    noise = (
+        grain * min(panel.power_slope / panel.power, SIZE / (panel.end - panel.start)) if panel.power else 0.0
+    )
     power_error = (panel.power_error - noise * panel.power) * exp(panel.power_scale - total.power_scale)
     loss_error = (panel.loss_error - noise * panel.loss) * exp(panel.loss_scale - total.loss_scale)
     return bool(
@@ -116,11 +124,7 @@ def integrate_density(problem: Problem, run: Pass, work: Workspace) -> bool:
             panel = work.panels[slot]
             start, end, index = panel.start, panel.end, int(panel.segment)
             middle = start + (end - start) / 2
-            if (
-                _is_rough(panel, total, run, log_loss)
-                and start < middle < end
-                and count < len(work.panels)
-            ):
+            if _is_rough(panel, total, run, log_loss) and start < middle < end and count < len(work.panels):
                 _measure(problem, run, work, slot, index, start, middle)
                 _measure(problem, run, work, count, index, middle, end)
                 count += 1

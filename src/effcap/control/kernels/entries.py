@@ -41,7 +41,9 @@ def solve_cases(problem: Problem, work: Workspace, cases: Records, results: Reco
 
 
 @helper
-def _apply(design: Piecewise, work: Workspace, count: int, log_scale: float, u: Floats, powers: Floats) -> None:
+def _apply(
+    design: Piecewise, work: Workspace, count: int, log_scale: float, u: Floats, powers: Floats
+) -> None:
     """The planned policy's power at each `u`. Each segment collects its own gains into batches."""
     batch, start = work.batch, -math.inf
     at_zero = math.exp(work.segments[0].value - log_scale) if work.segments[0].kind == FLAT else 0.0
@@ -64,7 +66,13 @@ def _apply(design: Piecewise, work: Workspace, count: int, log_scale: float, u: 
 
 @kernel
 def apply_policies(
-    design: Curve, work: Workspace, scale: float, cases: Records, bounds: Integers, gains: Floats, powers: Floats
+    design: Curve,
+    work: Workspace,
+    scale: float,
+    cases: Records,
+    bounds: Integers,
+    gains: Floats,
+    powers: Floats,
 ) -> None:
     """Case i at its lower level, on the gains from `bounds[i]` to `bounds[i + 1]`. It spoils `gains`."""
     for i in range(len(gains)):

@@ -31,7 +31,10 @@ def _add_branch(table: Piecewise, beta: float, first: int, end: int, branches: R
     branch.most = BOUNDLESS if endless else max(table.edges[end], branch.least)
     branch.low = branch.high = _term(table, beta, first, 0)
     if end > first:
-        top = value_and_slope(table, RATE, end - 1, branch.most)[0], value_and_slope(table, FALL, end - 1, branch.most)[0]
+        top = (
+            value_and_slope(table, RATE, end - 1, branch.most)[0],
+            value_and_slope(table, FALL, end - 1, branch.most)[0],
+        )
         branch.high = math.inf if endless else beta * top[0] + top[1]
     return min(count + 1, len(branches) - 2)
 
@@ -46,7 +49,9 @@ def find_branches(design: Curve, beta: float, branches: Records) -> None:
         if first == end:
             count = _add_branch(table, beta, first, end, branches, count)
         for piece in range(first, min(end, design.bent)):
-            if _term(table, beta, piece, 1) <= 0 or (piece + 1 < end and _term(table, beta, piece + 1, 1) <= 0):
+            if _term(table, beta, piece, 1) <= 0 or (
+                piece + 1 < end and _term(table, beta, piece + 1, 1) <= 0
+            ):
                 if piece > first:
                     count = _add_branch(table, beta, first, piece, branches, count if first else 0)
                 first = piece + 1
@@ -56,7 +61,9 @@ def find_branches(design: Curve, beta: float, branches: Records) -> None:
 
 
 @helper
-def _offer(table: Piecewise, policy: Record, level: float, u: float, branch: Record, batch: Record) -> tuple[float, float, float]:
+def _offer(
+    table: Piecewise, policy: Record, level: float, u: float, branch: Record, batch: Record
+) -> tuple[float, float, float]:
     """The branch's best ρ at `u`, its rate, and the rate's slope if the cap holds it there, else NaN."""
     rho = branch.least if u + level <= branch.low else branch.most
     if branch.low < u + level < branch.high:
@@ -77,7 +84,9 @@ def _log_gain(beta: float, lower: float, upper: float) -> float:
 
 
 @helper
-def _switch(design: Curve, policy: Record, level: float, lower: Record, upper: Record, low: float, batch: Record) -> float:
+def _switch(
+    design: Curve, policy: Record, level: float, lower: Record, upper: Record, low: float, batch: Record
+) -> float:
     """The u above `low` at which `upper` overtakes `lower`. It also sets `upper.log_jump`."""
     beta, shift = policy.design_beta, level - design.log_first_slope
     upper.log_jump = -math.inf
@@ -90,7 +99,9 @@ def _switch(design: Curve, policy: Record, level: float, lower: Record, upper: R
     if level == math.inf and policy.log_peak == math.inf:
         return -math.inf
     guess = max(upper.low - level + 0.1, math.log(upper.least) - policy.log_peak)
-    search = roots.start(-math.inf, upper.start, low + 1e-9 if low > -math.inf else min(guess, upper.start - 0.1))
+    search = roots.start(
+        -math.inf, upper.start, low + 1e-9 if low > -math.inf else min(guess, upper.start - 0.1)
+    )
     for step in range(200):
         u = search.point
         rho, rate, rate_slope = _offer(design.table, policy, level, u, lower, batch)
@@ -100,7 +111,9 @@ def _switch(design: Curve, policy: Record, level: float, lower: Record, upper: R
             miss, slope = log_gain - math.log(more_rho - rho) + u + shift, 1.0
             # A free optimum's own movement changes nothing to first order; one held by the cap does.
             if not math.isnan(more_slope):
-                slope += more_rho * (more_slope * math.exp(-beta * more_rate - log_gain) - 1 / (more_rho - rho))
+                slope += more_rho * (
+                    more_slope * math.exp(-beta * more_rate - log_gain) - 1 / (more_rho - rho)
+                )
             if not math.isnan(rate_slope):
                 slope -= rho * (rate_slope * math.exp(-beta * rate - log_gain) - 1 / (more_rho - rho))
         else:

@@ -22,7 +22,9 @@ from effcap.numerics.elementary import log_add
 
 
 @helper
-def miss_of(problem: Problem, case: Record, level: float, figures: Score, ceiling: float) -> tuple[float, float]:
+def miss_of(
+    problem: Problem, case: Record, level: float, figures: Score, ceiling: float
+) -> tuple[float, float]:
     """How far the goal is overshot, and the slope of that. `ceiling` is the form's greatest capacity."""
     if case.goal == BUDGET:
         return figures.log_power - case.target, figures.log_power_slope

@@ -45,14 +45,19 @@ def _piece_at(table: Piecewise, beta: float, wanted: float, first: int, last: in
 def _gather(table: Piecewise, beta: float, level: float, first: int, last: int, batch: Record) -> None:
     """Give each lane the polynomial h − (u + level) of the piece that holds its root."""
     least, greatest = extremes(batch.u)
-    first, last = _piece_at(table, beta, least + level, first, last), _piece_at(table, beta, greatest + level, first, last)
+    first, last = (
+        _piece_at(table, beta, least + level, first, last),
+        _piece_at(table, beta, greatest + level, first, last),
+    )
     for i in range(SIZE):
         batch.piece[i] = first
     count = last - first + 1
     while count > 1:
         half = np.uint64(count >> 1)
         for i in range(SIZE):
-            batch.piece[i] += half * np.uint64(_term(table, beta, batch.piece[i] + half, 0) <= batch.u[i] + level)
+            batch.piece[i] += half * np.uint64(
+                _term(table, beta, batch.piece[i] + half, 0) <= batch.u[i] + level
+            )
         count -= count >> 1
     for i in range(SIZE):
         piece = batch.piece[i]

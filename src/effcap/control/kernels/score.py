@@ -48,7 +48,9 @@ def _least_rate(problem: Problem, work: Workspace) -> tuple[float, float]:
 
 
 @helper
-def score(problem: Problem, case: Record, level: float, work: Workspace, rates: bool, tolerance: float) -> Score:
+def score(
+    problem: Problem, case: Record, level: float, work: Workspace, rates: bool, tolerance: float
+) -> Score:
     """Score the case's form at `level`. Without `rates`, only the power is found."""
     law, total = problem.law, work.total
     count = plan(problem.design, problem.given, case, level, work)
@@ -77,7 +79,11 @@ def score(problem: Problem, case: Record, level: float, work: Workspace, rates: 
         return Score(log_power, slope, math.nan, math.nan, math.nan, math.nan, converged)
 
     mean_rate, served = total.rate, total.served
-    loss_scale, log_loss, loss_slope = total.loss_scale, total.loss_scale + math.log(total.loss), total.loss_slope
+    loss_scale, log_loss, loss_slope = (
+        total.loss_scale,
+        total.loss_scale + math.log(total.loss),
+        total.loss_slope,
+    )
     run = Pass(level, beta, count, True, True, tolerance)
     converged &= sum_states(problem, run, work) if len(law.gains) else integrate_density(problem, run, work)
     log_silent = total.loss_scale + math.log(total.loss)
@@ -100,7 +106,9 @@ def _slope_of_jumps(law: Marginal, work: Workspace, count: int, log_power: float
     slope = 0.0
     for segment in work.segments[:count]:
         if segment.log_jump > -math.inf and law.least < segment.end < law.top:
-            log_density = value_and_slope(law.log_density, 0, piece_of(law.log_density, segment.end), segment.end)[0]
+            log_density = value_and_slope(
+                law.log_density, 0, piece_of(law.log_density, segment.end), segment.end
+            )[0]
             slope += math.exp(log_density + segment.log_jump - segment.end - log_power)
     return slope
 
@@ -112,7 +120,15 @@ def _after_losses(problem: Problem, figures: Score, beta: float) -> Score:
     capacity = _mixed_capacity(figures.capacity, 1 - lost, lost, beta)
     slope = figures.capacity_slope if problem.curve.concave else math.nan
     mean_rate = figures.mean_rate * (1 - lost)
-    return Score(figures.log_power, figures.log_power_slope, capacity, slope, mean_rate, figures.silent, figures.converged)
+    return Score(
+        figures.log_power,
+        figures.log_power_slope,
+        capacity,
+        slope,
+        mean_rate,
+        figures.silent,
+        figures.converged,
+    )
 
 
 @helper
@@ -122,7 +138,11 @@ def _mixed_capacity(capacity: float, share: float, rest: float, beta: float) -> 
         return capacity if rest == 0 else 0.0
     if share * beta * capacity > 0.5 and share > 0.5:
         return -log_add(math.log(rest), math.log(share) - beta * capacity) / beta
-    return -math.log1p(share * math.expm1(-beta * capacity)) / beta if beta * capacity > 1e-17 else share * capacity
+    return (
+        -math.log1p(share * math.expm1(-beta * capacity)) / beta
+        if beta * capacity > 1e-17
+        else share * capacity
+    )
 
 
 @inlined

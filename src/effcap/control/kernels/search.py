@@ -78,7 +78,9 @@ def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Sc
     low = case.level if case.goal == FLOOR_ABOVE else origin
     high = case.level if case.goal == FLOOR_BELOW else highest_level(problem, case)
     ceiling, case.upper_share = math.inf, 0.0
-    bounded = case.log_peak < math.inf or case.form == LOW_POWER or high == -math.inf or not problem.design.concave
+    bounded = (
+        case.log_peak < math.inf or case.form == LOW_POWER or high == -math.inf or not problem.design.concave
+    )
     if case.goal == CAPACITY or (bounded and case.goal != FLOOR_BELOW):
         case.level = high
         figures = score(problem, case, high, work, rates, TOLERANCE)
@@ -108,7 +110,9 @@ def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Sc
         if miss < 0 and level > _FARTHEST * (1 + case.design_beta * 1e-9) and has_top_snr(problem, case):
             # Only gains too small for any float to describe are left to spend power on.
             case.level = level if problem.law.inverse_mean == math.inf else math.inf
-            return (MET if case.goal == CAPACITY else CEILING), score(problem, case, case.level, work, True, TOLERANCE)
+            return (MET if case.goal == CAPACITY else CEILING), score(
+                problem, case, case.level, work, True, TOLERANCE
+            )
         if size > enough:
             search = advance(search, miss, slope, origin)
         clearance = 0.0 if problem.curve.concave else _CLEARANCE * (1 + abs(level))

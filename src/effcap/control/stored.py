@@ -1,0 +1,177 @@
+"""A policy as a table of gains and powers, for other programs to follow."""
+
+import dataclasses
+import heapq
+import math
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from effcap.control.evaluate import score_rule
+from effcap.control.outcome import solution_fields
+from effcap.control.rules import Rule, StateRule, TableRule
+from effcap.control.setting import settle
+from effcap.control.solution import Solution
+from effcap.fading.finite import FiniteFading
+from effcap.numerics.piecewise import evaluate
+from effcap.support.arrays import Floats, read_only
+from effcap.support.display import Figure, Grid
+
+MOST_ROWS = 20_000
+
+_CANDIDATES = 40_000
+_SMALLEST_GAIN = 1e-280
+_UNSEEN = -45.0  # a log-density at which a tail no longer matters to the mean power
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PolicyTable(Solution):
+    """An exported or loaded policy. Its figures are those that the table itself achieves.
+
+    Between rows the power is linear in the gain, and beyond the ends it is level.
+    """
+
+    exact_capacity: float
+    """The effective capacity of the policy that the table was made from."""
+    exact_power: float
+    unit_dbm: float | None = None
+    """For a design, the transmit power that a power of 1 stands for."""
+    _traffic: Any = None
+    _rule: TableRule | StateRule
+
+    _FIGURES: ClassVar[tuple[Figure, ...]] = (
+        Figure("rows", "Rows in the table"),
+        Figure("effective_capacity", "Capacity of the table", "bit/s/Hz"),
+        Figure("average_power", "Average power of the table", "× noise power"),
+        Figure("error", "Error against the policy"),
+        *(Figure(figure.attribute, None) for figure in Solution._FIGURES),
+    )
+
+    @property
+    def rows(self) -> int:
+        """The table's size."""
+        return len(self._rule.gains)
+
+    @property
+    def error(self) -> float:
+        """The greater of the relative errors in the effective capacity and in the average power."""
+        pairs = (self.effective_capacity, self.exact_capacity), (self.average_power, self.exact_power)
+        return max(abs(own - exact) / max(own, exact, 1e-300) for own, exact in pairs)
+
+    @property
+    def table(self) -> Any:
+        """A record array of `gain`, `power` and `rate`.
+
+        For a chain's own policy it has a row for each `state`. Where frames are shared between two levels,
+        `upper_power` is sent in place of `power` in an `upper_share` of the frames, chosen at random.
+        """
+        gains, powers = self._rule.gains, np.atleast_2d(self._rule.powers)
+        columns: dict[str, Any] = (
+            {"state": np.arange(len(gains))} if isinstance(self._rule, StateRule) else {}
+        )
+        columns |= {"gain": gains, "power": powers[0], "rate": self._rate(gains, powers[0])}
+        if len(powers) > 1:
+            columns |= {"upper_power": powers[1], "upper_share": np.full(len(gains), self._rule.shares[1])}
+        return read_only(np.rec.fromarrays(list(columns.values()), names=list(columns)))
+
+    def _grids(self) -> list[Grid]:
+        return []
+
+    def _remarks(self) -> list[str]:
+        return []
+
+
+def scored_table(rule: Rule, like: Any) -> PolicyTable:
+    """`rule` with its figures, in the setting of the solution `like`."""
+    setting = settle(like.signal, like.fading, like.theta, like.tb, like.peak_db, "raise", None)
+    fields = solution_fields(setting, like.policy, score_rule(setting, rule), like.snr_db, [])
+    return PolicyTable(**fields, exact_capacity=like.effective_capacity, exact_power=like.average_power)
+
+
+def tabulate_policy(solution: Solution, points: int | None, tolerance: float) -> PolicyTable:
+    """A table of at most `points` rows, or else the first that is within `tolerance`."""
+    if isinstance(solution._rule, StateRule):
+        return scored_table(solution._rule, solution)
+    gains, weights = _candidates(solution)
+    shares, powers = solution._rule.on_states(gains)
+    order, chosen = _by_importance(gains, weights, powers), [0, len(gains) - 1]
+    size = points or (len(gains) if len(gains) <= 512 else 8)
+    while True:
+        chosen += [index for _, index in zip(range(size - len(chosen)), order, strict=False)]
+        rows = np.unique(chosen)
+        table = scored_table(TableRule(gains[rows], shares, powers[:, rows]), solution)
+        # No table holds a rate down to a gain of 0, which is what theta=inf asks of it.
+        hopeless = (
+            solution.theta == math.inf
+            and abs(table.average_power - solution.average_power) <= tolerance * solution.average_power
+        )
+        if points or table.error <= tolerance or hopeless or len(chosen) < size or size >= MOST_ROWS:
+            return table
+        size = min(MOST_ROWS, math.ceil(size * min(max((table.error / tolerance) ** 0.4, 1.15), 4)))
+
+
+def _candidates(solution: Solution) -> tuple[Floats, Floats]:
+    """Gains that may become rows, and the share of frames that each stands for."""
+    if isinstance(solution.fading, FiniteFading):
+        gains, shares = solution.fading._states()
+        distinct, group = np.unique(gains, return_inverse=True)
+        return distinct, np.bincount(group, shares).astype(float)
+    law = solution.fading._marginal
+    log_scale = math.log(law.scale)
+    floor = max(law.least, math.log(_SMALLEST_GAIN) - min(log_scale, 0))
+    marks = np.unique(
+        np.clip([*(law.landmarks[0] - np.geomspace(0.1, 700, 200)), *law.landmarks], floor, None)
+    )
+    body = np.linspace(marks[:-1], marks[1:], 20).ravel()
+    depth = _UNSEEN - min(solution.theta * solution.tb * solution.effective_capacity, 1e4) * (
+        solution.theta < math.inf
+    )
+    logs = np.nan_to_num(evaluate(law.log_density, body))
+    high = body[logs > _UNSEEN].max()
+    low = max(solution.log_cutoff - log_scale, body[logs > np.nan_to_num(depth, nan=_UNSEEN)].min())
+    high = max(high, low + 1) if law.unbounded else law.top
+    low = min(low, high - 1e-3)
+    near = law.landmarks[(law.landmarks > low) & (law.landmarks < high)]
+    u = np.union1d(
+        np.linspace(low, high, _CANDIDATES // 2),
+        np.linspace(np.min(near, initial=high), high, _CANDIDATES // 2),
+    )
+    gains = _with_jumps(solution, np.append(law.scale * np.exp(u[:1]) * (1 - 1e-12), law.scale * np.exp(u)))
+    u = np.log(gains) - log_scale
+    return gains, np.exp(evaluate(law.log_density, u)) * np.gradient(u)
+
+
+def _with_jumps(solution: Solution, gains: Floats) -> Floats:
+    """The gains, with a pair added that closely brackets each jump of the power."""
+    powers = solution.power(gains)
+    steps = np.abs(np.diff(powers))
+    lone = np.flatnonzero(steps[1:-1] > 3 * np.minimum(steps[:-2], steps[2:]) + 1e-9 * powers[1:-2]) + 1
+    low, high = gains[lone], gains[lone + 1]
+    for _ in range(30):
+        middle = (low + high) / 2
+        here = solution.power(middle)
+        left = np.abs(here - powers[lone]) < np.abs(here - powers[lone + 1])
+        low, high = np.where(left, middle, low), np.where(left, high, middle)
+    return np.unique(np.concatenate([gains, low, high]))
+
+
+def _by_importance(gains: Floats, weights: Floats, powers: Floats) -> Iterator[int]:
+    """Rows in the order to add them: always the worst point of the stretch that wastes the most power."""
+    stretches: list[tuple[float, int, int, int]] = []
+
+    def consider(first: int, last: int) -> None:
+        part = (gains[first:last] - gains[first]) / (gains[last] - gains[first] or 1)
+        own, line = powers[:, first:last], powers[:, [first]] * (1 - part) + powers[:, [last]] * part
+        misses = np.abs(line - own).max(axis=0, initial=0)
+        if misses.max(initial=0) > 1e-14 * own.max(initial=0):
+            # A relative measure picks the middle of a stretch that spans decades, and either side of a jump.
+            worst = first + int((misses / (own.max(axis=0) + line.max(axis=0) + 1e-300)).argmax())
+            heapq.heappush(stretches, (-float(misses @ weights[first:last]), first, worst, last))
+
+    consider(0, len(gains) - 1)
+    while stretches:
+        _, first, worst, last = heapq.heappop(stretches)
+        yield worst
+        consider(first, worst)
+        consider(worst, last)

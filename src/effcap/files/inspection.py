@@ -1,0 +1,99 @@
+"""What a file holds, in figures."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from effcap.fading.fits import fit_laws
+from effcap.fading.markov import Markov
+from effcap.fading.trace import Trace
+from effcap.signals.constellation import Constellation
+from effcap.signals.rate_table import RateTable
+from effcap.support.display import Displayed, Figure, Grid, Listing
+
+
+class Inspection(Displayed):
+    """Figures that depend on the kind of thing that was read, and perhaps a named table."""
+
+    def __init__(self, figures: list[tuple[Figure, Any]], **tables: Listing) -> None:
+        self._FIGURES = tuple(figure for figure, _ in figures)  # type: ignore[misc]
+        self._tables = tables
+        vars(self).update({figure.attribute: value for figure, value in figures})
+
+    def _grids(self) -> list[Grid]:
+        return [rows for table in self._tables.values() for rows in table._grids() if len(rows) > 1]
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {name: table.to_dict()["rows"] for name, table in self._tables.items()}
+
+
+def inspect_thing(thing: Any) -> Inspection:
+    """The figures of a trace, a chain, a constellation or a rate table."""
+    if isinstance(thing, Trace):
+        return _trace(thing)
+    if isinstance(thing, Constellation):
+        return _constellation(thing)
+    if isinstance(thing, Markov):
+        rows = list(
+            zip(
+                thing.gains.tolist(),
+                thing.stationary.tolist(),
+                thing.transitions.diagonal().tolist(),
+                strict=True,
+            )
+        )
+        figures = [(Figure("kind", "Kind"), "Markov chain"), (Figure("mean", "Mean gain"), thing.mean)]
+        return Inspection(
+            figures,
+            states=Listing({"gain": "Gain", "share": "Share of frames", "stay": "Stay probability"}, rows),
+        )
+    assert isinstance(thing, RateTable)
+    modes = list(zip(thing.snr_db.tolist(), thing.rates.tolist(), strict=True))
+    return Inspection(
+        [(Figure("kind", "Kind"), "rate table")],
+        modes=Listing({"snr_db": "Threshold (dB)", "rate": "Rate (bit/s/Hz)"}, modes),
+    )
+
+
+def _trace(trace: Trace) -> Inspection:
+    levels = 10 * np.log10(trace._marginal.gains) + trace.mean_db
+    figures = [
+        (Figure("kind", "Kind"), "trace"),
+        (Figure("samples", "Samples"), len(trace.gains)),
+        (Figure("zeros", "Zero gains, left out below"), len(trace.gains) - len(levels) or None),
+        (Figure("mean_db", "Mean power", "dB"), 10 * math.log10(trace.mean) + trace.mean_db),
+        (Figure("spread_db", "Standard deviation", "dB"), float(levels.std())),
+        (Figure("range_db", "Range", "dB"), (float(levels[0]), float(levels[-1]))),
+        (Figure("correlation_length", "Correlation length", "samples"), trace._correlation_length),
+        (
+            Figure("correlation_time", "Correlation time", "s"),
+            trace.interval and trace.interval * trace._correlation_length,
+        ),
+    ]
+    return Inspection(
+        figures,
+        fits=Listing(
+            {"name": "Fitted law, for --fading", "distance": "KS distance (0 is perfect)"}, fit_laws(trace)
+        ),
+    )
+
+
+def _constellation(signal: Constellation) -> Inspection:
+    from scipy.spatial import KDTree
+
+    places = signal._distinct.places
+    plane = np.column_stack([places.real, places.imag])
+    figures = [
+        (Figure("kind", "Kind"), "constellation"),
+        (Figure("size", "Points"), len(signal.points)),
+        (Figure("distinct", "Distinct points sent"), len(places)),
+        (Figure("entropy", "Entropy", "bits"), signal.entropy),
+        (
+            Figure("min_distance", "Minimum distance", "at unit energy"),
+            float(KDTree(plane).query(plane, k=2)[0][:, 1].min()),
+        ),  # type: ignore[index]
+        (Figure("papr_db", "Peak-to-average power", "dB"), 20 * math.log10(np.abs(places).max())),
+        (Figure("label_bits", "Bits in a label"), None if signal.labels is None else signal.labels.shape[1]),
+    ]
+    return Inspection(figures)

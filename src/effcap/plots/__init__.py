@@ -1,0 +1,7 @@
+"""Pictures of results. Each function takes and returns Matplotlib axes, and changes no global setting."""
+
+from effcap.plots.inputs import plot_constellation, plot_trace
+from effcap.plots.results import plot_policy, plot_tails, plot_tradeoff
+from effcap.plots.sweeps import plot_sweep
+
+__all__ = ["plot_constellation", "plot_policy", "plot_sweep", "plot_tails", "plot_trace", "plot_tradeoff"]

@@ -1,0 +1,73 @@
+"""Pictures of a signal and of a trace."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from effcap.control.modes import probability_below
+from effcap.fading.fits import fit_laws
+from effcap.fading.names import FadingLike, as_fading
+from effcap.fading.trace import Trace
+from effcap.plots.canvas import draw, finish, new_axes
+from effcap.signals.bicm import Bicm
+from effcap.signals.constellation import Constellation
+from effcap.signals.names import SignalLike, as_signal
+from effcap.support.errors import InputError
+
+_MOST_DRAWN = 4000
+
+
+def plot_constellation(signal: SignalLike, *, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+    """On two axes: the points, with areas for their probabilities, and their information and MMSE."""
+    sent = as_signal(signal)
+    if not isinstance(sent, Constellation):
+        raise InputError(f"plot_constellation needs a constellation, and {sent.name} is not one")
+    left, right = new_axes(2) if axes is None else axes
+    areas = np.clip(1500 / len(sent.points), 2, 50) * sent.probabilities / sent.probabilities.max()
+    left.scatter(sent.points.real, sent.points.imag, s=areas, color="#0072B2")
+    left.set_aspect("equal", adjustable="datalim")
+    snr_db = np.linspace(-10, 3 * sent.entropy + 15, 200)
+    rho = 10 ** (snr_db / 10)
+    draw(right, snr_db, sent.mutual_information(rho), "Mutual information")
+    if sent.labels is not None:
+        draw(right, snr_db, Bicm(sent).mutual_information(rho), "Bit-wise rate")
+    draw(right, snr_db, np.log2(1 + rho), "Gaussian input", marker="")
+    draw(right, snr_db, sent.mmse(rho), "MMSE (no unit)", marker="")
+    right.set_ylim(0, 1.15 * max(sent.entropy, 1))
+    return finish(left, "In-phase", "Quadrature", sent.name), finish(
+        right, "Received SNR (dB)", "Rate (bit/symbol)"
+    )
+
+
+def plot_trace(trace: FadingLike, *, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+    """On two axes: the gain in time, and its CDF beside those of the fitted laws."""
+    channel, fits = as_fading(trace), fit_laws(trace)
+    assert isinstance(channel, Trace)
+    left, right = new_axes(2) if axes is None else axes
+    # Each drawn step keeps the extremes of the samples that it stands for.
+    starts = np.arange(0, len(channel.gains), -(-len(channel.gains) // _MOST_DRAWN))
+    extremes = np.column_stack(
+        [reduce.reduceat(channel.gains, starts) for reduce in (np.minimum, np.maximum)]
+    ).ravel()
+    levels = 10 * np.log10(np.where(extremes > 0, extremes, np.nan))
+    draw(left, np.repeat(starts, 2) * (channel.interval or 1), levels, "", marker="", linewidth=0.6)
+    gains = channel._marginal.gains
+    ranks = np.unique(np.geomspace(1, len(gains), 600).round().astype(int))
+    draw(
+        right,
+        10 * np.log10(gains[ranks - 1]),
+        ranks / len(gains),
+        "Measured",
+        marker="",
+        drawstyle="steps-post",
+    )
+    span = np.geomspace(gains[0], gains[-1], 100)
+    for fit in fits:
+        draw(right, 10 * np.log10(span), probability_below(as_fading(fit.name), span), fit.name)
+    right.set_ylim(0.3 / len(gains), 1.5)
+    right.set_yscale("log")
+    time = "Time (s)" if channel.interval else "Sample"
+    return finish(left, time, "Power gain (dB)", channel.name), finish(
+        right, "Power gain (dB)", "Probability of a lower gain"
+    )

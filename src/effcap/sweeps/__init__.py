@@ -1,0 +1,1 @@
+"""Grids of cases, their store and their executors."""

@@ -1,0 +1,94 @@
+"""Runs a study's chunks on any executor.
+
+A task carries only the study's fingerprint. A worker that does not know it says so, and only then is the
+study sent, so a long trace travels about once to each worker, one that joins late included.
+"""
+
+import collections
+import contextlib
+import functools
+import itertools
+import pickle
+import warnings
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Any
+
+from effcap.support.errors import EffcapError, InputError
+from effcap.support.version import __version__
+from effcap.sweeps.study import Chunk, Study
+
+_KEPT = 4
+_KNOWN: dict[str, Study] = {}  # in each process: the last few studies
+
+
+def _remember(fingerprint: str, study: Study) -> None:
+    _KNOWN[fingerprint] = study
+    for old in list(_KNOWN)[:-_KEPT]:
+        _KNOWN.pop(old, None)
+
+
+def _install(fingerprint: str, version: str, packed: bytes, _ticket: int) -> None:
+    if version != __version__:
+        raise EffcapError(f"a worker has effcap {__version__}, but the study comes from {version}")
+    if fingerprint not in _KNOWN:
+        _remember(fingerprint, pickle.loads(packed))  # made by `run_chunks`, never read from a file
+
+
+def _compute(fingerprint: str, number: int, _ticket: int) -> Chunk | None:
+    study = _KNOWN.get(fingerprint)
+    return None if study is None else study.compute(number)
+
+
+def run_chunks(
+    study: Study, fingerprint: str, numbers: Iterable[int], executor: Executor, window: int
+) -> Iterator[tuple[int, Chunk]]:
+    """Each chunk as it finishes, with at most `window` in flight."""
+    pack = functools.cache(lambda: pickle.dumps(study))
+    tickets = itertools.count()  # some executors would reuse the result of an identical call
+    waiting, turned_away = collections.deque(numbers), list[int]()
+    running: dict[Future[Any], int | None] = {}
+    _remember(fingerprint, study)
+    try:
+        while waiting or running or turned_away:
+            if turned_away and None not in running.values():
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    running[executor.submit(_install, fingerprint, __version__, pack(), next(tickets))] = None
+            while waiting and len(running) + len(turned_away) < window:
+                number = waiting.popleft()
+                running[executor.submit(_compute, fingerprint, number, next(tickets))] = number
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                done, chunk = running.pop(future), future.result()
+                if done is None:
+                    waiting.extendleft(turned_away)
+                    turned_away.clear()
+                elif chunk is None:
+                    turned_away.append(done)
+                else:
+                    yield done, chunk
+    except (EffcapError, MemoryError):
+        raise
+    except Exception as error:
+        raise EffcapError(
+            f"the executor failed ({type(error).__name__}: {error}); a store keeps what was finished"
+        ) from error
+    finally:
+        _KNOWN.pop(fingerprint, None)
+        for future in running:
+            future.cancel()
+
+
+@contextlib.contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """The executor of the Dask scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install effcap with its extra, as effcap[dask]") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
