@@ -8,22 +8,8 @@ from typing import Any, NamedTuple
 
 MISSING = frozenset(
     {
-        "",
-        "-",
-        "--",
-        "---",
-        "?",
-        "nan",
-        "-nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "null",
-        "none",
-        "nil",
-        "missing",
+        *("", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing"),
+        *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"),
     }
 )
 UNIT = r"db(?:m|w|fs|u?v|-?hz)?|[munpμ]?w"

@@ -10,7 +10,7 @@ from effcap.files.table import decimal_mark
 from effcap.support.errors import InputError
 
 SPACES, NO_DELIMITER = " ", "\x1f"
-COMMENT = re.compile(r"\s*\"?(#(?!n/a)+|%+|//|!)\s*", re.IGNORECASE)
+COMMENT = re.compile(r"\s*\"?(#(?!n/a|div/0|(?:value|num|ref|null)!|name\?)#*|%+|//|!|```)\s*", re.IGNORECASE)
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 # Between spaces, a unit or an imaginary part belongs to the word before it.
@@ -97,22 +97,25 @@ def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
     rows = {number: split(line, delimiter) for number, line in enumerate(lines) if not COMMENT.match(line)}
     rows = {number: row for number, row in rows.items() if any(cell.strip() for cell in row)}
     numbered = [row for row in rows.values() if len(row) >= width and any(map(cells.is_number, row))]
-    numeric = [index for index in range(width) if _mostly_numbers([row[index] for row in numbered])]
+    filled = [[row[index] for row in numbered if not cells.is_missing(row[index])] for index in range(width)]
+    numeric = [index for index, column in enumerate(filled) if 2 * sum(map(cells.is_number, column)) >= len(column) > 0]
     data = [number for number, row in rows.items() if _is_data(row, numeric, width, delimiter)]
     if not numeric or not data:
         raise InputError(f"no rows of numbers were found in its first {len(lines):,} lines")
-    headers = [number for number, row in rows.items() if number not in data and _is_header(row, width)]
+    needed = min(2, sum(map(bool, filled)))
+    headers = [number for number, row in rows.items() if number not in data and _is_header(row, width, needed)]
     # Lines such as `Frequency,2400` may come before the header, and pass for data.
     if width > 1 and headers and data[0] < headers[0] < data[-1]:
         preamble = [rows[number][0] for number in data if number < headers[0]]
         if not any(cells.is_number(cell) or cells.is_date(cell) for cell in preamble):
             data = data[len(preamble) :]
-    above = [rows[number] for number in rows if number < data[0]]
-    units = above.pop() if len(above) > 1 and _is_unit_row(above[-1]) else []
-    comments = [
-        split(COMMENT.sub("", line, 1), delimiter) for line in lines[: data[0]] if COMMENT.match(line)
-    ]
-    candidates = [row for row in [*comments[-1:], *above] if _is_header(row, width)]
+    first, above = data[0], [number for number in rows if number < data[0]]
+    # A damaged first row of data must be reported, not taken for the header.
+    while len(above) > 1 and any(map(_has_value, rows[above[-1]])) and _follows_header(above, rows, headers):
+        first = above.pop()
+    units = rows[above.pop()] if len(above) > 1 and _is_unit_row(rows[above[-1]]) else []
+    comments = [split(COMMENT.sub("", line, 1), delimiter) for line in lines[:first] if COMMENT.match(line)]
+    candidates = [row for row in [*comments[-1:], *(rows[number] for number in above)] if _is_header(row, width, needed)]
     header = candidates[-1] if candidates else []
     names = [*(cell.strip() for cell in header), *[""] * width][: max(width, len(header))]
     if delimiter != SPACES or len(units) == width:
@@ -120,12 +123,16 @@ def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
             names[index] += "" if cells.is_missing(unit) else f" ({unit.strip(' ()[]')})"
     if delimiter == SPACES and len(names) != width:
         names, header = [""] * width, []
-    return Dialect(delimiter, names, header, numeric, data[0], ".", False)
+    late = [index for index, column in enumerate(filled) if not column and names[index]]  # values may come later
+    return Dialect(delimiter, names, header, sorted(numeric + late), first, ".", False)
 
 
-def _mostly_numbers(column: list[str]) -> bool:
-    present = [cell for cell in column if not cells.is_missing(cell)]
-    return not present or 2 * sum(map(cells.is_number, present)) >= len(present)
+def _has_value(cell: str) -> bool:
+    return cells.is_number(cell) or bool(re.search(r"\d[.,]\d+\W*$", cell))
+
+
+def _follows_header(above: list[int], rows: dict[int, list[str]], headers: list[int]) -> bool:
+    return any(number in headers and not any(map(_has_value, rows[number])) for number in above[:-1])
 
 
 def _is_data(row: list[str], numeric: list[int], width: int, delimiter: str) -> bool:
@@ -137,20 +144,18 @@ def _is_data(row: list[str], numeric: list[int], width: int, delimiter: str) -> 
     # A frame with unnamed columns is saved with the header `,0,1`.
     if width > 1 and [cell.strip() for cell in row] == ["", *map(str, range(width - 1))]:
         return False
+    if not numbers and _is_unit_row(row):
+        return False
     if numbers:
         return numbers > texts or (numbers == texts and cells.is_number(row[0]))
     return not texts and (any(cell.strip() for cell in values) or cells.is_date(row[0]))
 
 
-def _is_header(row: list[str], width: int) -> bool:
+def _is_header(row: list[str], width: int, needed: int) -> bool:
     named = sum(bool(cell.strip()) for cell in row)
-    return (
-        named >= min(width, 2) - (not row[0].strip()) and len(row) >= width - 1 + (width <= 2)
-        if row
-        else False
-    )
+    return named > 0 and named >= needed - (not row[0].strip()) and len(row) >= max(width - 1, needed)
 
 
 def _is_unit_row(row: list[str]) -> bool:
     units = [bool(_UNIT_CELL.fullmatch(cells.tidy(cell))) for cell in row if not cells.is_missing(cell)]
-    return 2 * sum(units) >= len(units) > 0
+    return 2 * sum(units) >= len(units) > 0 or (len(row) > 1 and {cell.strip() for cell in row} <= {"-", ""})

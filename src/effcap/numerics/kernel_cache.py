@@ -52,7 +52,7 @@ def _roots() -> Iterator[Path]:
 
 @functools.cache
 def _explain_wait() -> None:
-    announce("compiling numerical kernels for this machine. This happens once and takes about 20 s.")
+    announce("compiling for this machine, only once: about 20 s for the solver, and a few for other parts")
 
 
 def _compile(

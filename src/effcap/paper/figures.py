@@ -43,7 +43,7 @@ def _low_power(signals: list[str], fadings: list[str], theta: float, ax: Any) ->
     from effcap.plots import plot_sweep
     from effcap.plots.canvas import curves, draw, finish
 
-    grid = sweep(signals, fadings, snr_db=np.linspace(-40, 2, 85), theta=theta, policy="constant")
+    grid = sweep(signals, fadings, snr_db=np.linspace(-40, 5, 91), theta=theta, policy="constant")
     plot_sweep(grid, x="ebn0_db", ax=ax)
     pairs = [(signal, fading) for signal in signals for fading in fadings]
     for (label, line), pair in zip(curves(ax), pairs, strict=True):
@@ -79,11 +79,6 @@ def _tradeoff(ax: Any) -> None:
     )
 
 
-def _approximation(ax: Any) -> None:
-    _capacities(INPUTS, ax, snr_db=np.linspace(-30, -10, 41), theta=0.1, policy=["optimal", "low-power"])
-    ax.set_yscale("log")
-
-
 _FIGURES: dict[str, Callable[[Any], None]] = {
     "1a": functools.partial(_policies, "gaussian"),
     "1b": functools.partial(_policies, "bpsk"),
@@ -93,7 +88,7 @@ _FIGURES: dict[str, Callable[[Any], None]] = {
     "5a": functools.partial(_low_power, INPUTS, ["rayleigh"], 0.01),
     "5b": functools.partial(_low_power, INPUTS, ["rayleigh"], 1.0),
     "6": functools.partial(_low_power, ["qpsk"], ["rician:k_db=0", "rician:k_db=5"], 0.1),
-    "7": _approximation,
+    "7": functools.partial(_capacities, INPUTS, snr_db=np.linspace(-25, -5, 41), theta=0.1, policy=["optimal", "low-power"]),
     "8": _tradeoff,
 }
 

@@ -1,6 +1,5 @@
 """Pictures of a policy, of the efficiency trade-off and of a queue's tail."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -66,8 +65,10 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
         draw(ax, levels, one.power(gains), ", ".join(np.compress(differs, own)) or "Power")
     peaks = sorted(float(np.max(line.get_ydata())) for line in ax.lines)
     if peaks[-1] > 30 * several[0].average_power > 0:
-        ax.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(several[0].average_power)))
-    ax.set_ylim(0, 1.08 * peaks[-1] or 1)
+        ax.set_yscale("log")
+        ax.set_ylim(several[0].average_power / 100, 1.5 * peaks[-1])
+    else:
+        ax.set_ylim(0, 1.08 * peaks[-1] or 1)
     twin = None
     if len(several) == 1:
         twin = ax.twinx()
