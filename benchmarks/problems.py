@@ -53,9 +53,7 @@ def _signal(number: int) -> Any:
             base, blocklength=int(_log_uniform(rng, 20, 5000)), error=_log_uniform(rng, 1e-9, 0.3)
         )
     rates = rng.uniform(0.1, 8, 2 * size - 3)
-    return effcap.RateTable(
-        np.sort(rng.uniform(-10, 30, len(rates))), rates if number % 4 == 1 else np.sort(rates)
-    )
+    return effcap.RateTable(np.sort(rng.uniform(-10, 30, len(rates))), rates if number % 4 == 1 else np.sort(rates))
 
 
 def _fading(rng: np.random.Generator) -> tuple[Any, Any]:
@@ -76,9 +74,7 @@ def _fading(rng: np.random.Generator) -> tuple[Any, Any]:
             sigma, scale=mean * math.exp(-(sigma**2) / 2)
         )
     if kind == 4:
-        law = [stats.weibull_min(0.6 + 3 * shape, scale=mean), stats.uniform(shape * mean, mean)][
-            rng.integers(2)
-        ]
+        law = [stats.weibull_min(0.6 + 3 * shape, scale=mean), stats.uniform(shape * mean, mean)][rng.integers(2)]
         return effcap.as_fading(law), law
     count = int(_log_uniform(rng, 50, 20_000)) if kind == 6 else int(rng.integers(1, 9))
     gains = mean * rng.exponential(size=count) ** rng.uniform(0.2, 2)

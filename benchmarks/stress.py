@@ -55,9 +55,7 @@ def _samples(case: Problem, solution: Any, exponent: float) -> tuple[Any, Any, A
     if -math.inf < solution.log_cutoff < _DEEPEST:
         return None
     body = np.log(case.law.ppf([1e-12, 1e-6, 1e-3, 0.1, 0.5, 0.9, 0.999, 1 - 1e-6, 1 - 1e-12]).clip(1e-250))
-    edges = np.concatenate(
-        [np.linspace(body[:-1], body[1:], 5).ravel(), body[0] - np.geomspace(0.1, 700, 40), [high]]
-    )
+    edges = np.concatenate([np.linspace(body[:-1], body[1:], 5).ravel(), body[0] - np.geomspace(0.1, 700, 40), [high]])
     edges = np.unique(np.clip([*edges, *np.linspace(body[-1], high, 9), solution.log_cutoff], low, high))
 
     def log_density(u: Any) -> Any:
@@ -84,21 +82,13 @@ def _samples(case: Problem, solution: Any, exponent: float) -> tuple[Any, Any, A
 def _capacity(case: Problem, logs: Any, rates: Any, exponent: float, states: Any) -> float | None:
     lost = getattr(case.signal, "error", 0.0)
     if exponent in (0, math.inf):
-        return (
-            (1 - lost) * np.exp(logs) @ rates
-            if exponent == 0
-            else None
-            if case.law
-            else rates.min() * (not lost)
-        )
+        return (1 - lost) * np.exp(logs) @ rates if exponent == 0 else None if case.law else rates.min() * (not lost)
     if isinstance(case.fading, effcap.Markov):
         if not 1e-5 < exponent * rates.mean() < 30:
             return None
         kept = np.bincount(states.state, states.share * (lost + (1 - lost) * np.exp(-exponent * rates)))
         return (
-            -math.log(
-                np.abs(np.linalg.eigvals(case.fading.transitions * kept / case.fading.stationary)).max()
-            )
+            -math.log(np.abs(np.linalg.eigvals(case.fading.transitions * kept / case.fading.stationary)).max())
             / exponent
         )
     served = (1 - lost) * np.exp(logs) @ np.expm1(-exponent * rates)
@@ -110,9 +100,7 @@ def _capacity(case: Problem, logs: Any, rates: Any, exponent: float, states: Any
 def _price_gap(case: Problem, gains: Any, powers: Any, rates: Any, exponent: float) -> float:
     """At the optimum, no gain's return on more power beats another's loss from less. In nats; 0 or less."""
     rho, peak = (gains * powers)[:, None], 10 ** ((case.arguments["peak_db"] or math.inf) / 10)
-    fixed = np.append(
-        np.geomspace(1e-4, 1e6, 60), [0, *10 ** (np.array(getattr(case.signal, "snr_db", [])) / 10)]
-    )
+    fixed = np.append(np.geomspace(1e-4, 1e6, 60), [0, *10 ** (np.array(getattr(case.signal, "snr_db", [])) / 10)])
     others = np.hstack([rho * [0.5, 0.9, 0.999, 1.001, 1.1, 2], np.tile(fixed, (len(rho), 1))])
     others = np.minimum(others, peak * gains[:, None])
     rise = case.signal._bits(others) - rates[:, None]
@@ -134,18 +122,10 @@ def faults(case: Problem) -> Iterator[str]:
         given["theta"] * given["tb"],
     )
     peak = math.inf if given["peak_db"] is None else 10 ** (given["peak_db"] / 10)
-    if not (
-        0 <= capacity <= solution.mean_rate * (1 + 1e-12)
-        and solution.average_power <= budget * (1 + TOLERANCE)
-    ):
-        yield f"capacity {capacity}, mean rate {solution.mean_rate}, power {solution.average_power / budget} of the budget"
+    if not (0 <= capacity <= solution.mean_rate * (1 + 1e-12) and solution.average_power <= budget * (1 + TOLERANCE)):
+        yield f"capacity {capacity}, mean rate {solution.mean_rate}, power {solution.average_power} of {budget}"
     concave = case.signal._spread is not None
-    free = (
-        peak == math.inf
-        and concave
-        and exponent < math.inf
-        and given["policy"] not in ("inversion", "low-power")
-    )
+    free = peak == math.inf and concave and exponent < math.inf and given["policy"] not in ("inversion", "low-power")
     if free and abs(solution.average_power / budget - 1) > TOLERANCE:
         yield f"spends {solution.average_power / budget} of the budget"
 
@@ -164,11 +144,7 @@ def faults(case: Problem) -> Iterator[str]:
             tally["capacities recomputed"] += 1
             if abs(recomputed - capacity) > TOLERANCE * capacity + 1e-14:
                 yield f"capacity {capacity}, recomputed {recomputed}"
-        if (
-            given["policy"] == "optimal"
-            and exponent < math.inf
-            and not isinstance(case.fading, effcap.Markov)
-        ):
+        if given["policy"] == "optimal" and exponent < math.inf and not isinstance(case.fading, effcap.Markov):
             tally["optimality conditions"] += 1
             some = np.flatnonzero(gains > 0)[:: len(gains) // 150 + 1]
             if (gap := _price_gap(case, gains[some], powers[some], rates[some], exponent)) > 1e-4:
@@ -183,10 +159,10 @@ def faults(case: Problem) -> Iterator[str]:
         tally["inverses"] += 1
         rest = {key: value for key, value in given.items() if key != "snr_db"}
         inverse = effcap.required_snr(case.signal, case.fading, capacity=capacity * (1 - 1e-7), **rest)
-        if inverse.average_power > solution.average_power * (
-            1 + TOLERANCE
-        ) or inverse.effective_capacity < capacity * (1 - 2e-7):
-            yield f"the inverse needs {inverse.average_power / budget} of the budget for {inverse.effective_capacity / capacity}"
+        if inverse.average_power > solution.average_power * (1 + TOLERANCE) or inverse.effective_capacity < capacity * (
+            1 - 2e-7
+        ):
+            yield f"the inverse needs {inverse.average_power} for {inverse.effective_capacity}, not {capacity}"
 
 
 def main(count: int = 100_000, first: int = 0) -> int:
@@ -198,9 +174,7 @@ def main(count: int = 100_000, first: int = 0) -> int:
             case = problem(seed)
             found = list(faults(case))
         except effcap.EffcapError as error:
-            refused = isinstance(error, effcap.InputError) and (
-                "not defined" in str(error) or "chain" in str(error)
-            )
+            refused = isinstance(error, effcap.InputError) and ("not defined" in str(error) or "chain" in str(error))
             tally["refused by name"] += refused
             found = [] if refused else [f"{type(error).__name__}: {error}"]
         for fault in found:

@@ -30,7 +30,4 @@ def compare(
         peak_db=peak_db,
     )
     emit(comparison, sent, channel, as_json=json)
-    plot_to(
-        plot,
-        lambda plots: plots.plot_policy([one for one in comparison.solutions.values() if one.average_power]),
-    )
+    plot_to(plot, lambda plots: plots.plot_policy([one for one in comparison.solutions.values() if one.average_power]))

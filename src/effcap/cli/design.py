@@ -44,7 +44,4 @@ def design(
     ranking = rank(size, signals, channel, **given, policy=policy, seed=seed, workers=workers)
     best = ranking.best
     emit(ranking, *signals, channel, as_json=json, saved=export.write(best))
-    plot_to(
-        plot,
-        lambda plots: plots.plot_tails(best.confirmation) if best.confirmation else plots.plot_policy(best),
-    )
+    plot_to(plot, lambda plots: plots.plot_tails(best.confirmation) if best.confirmation else plots.plot_policy(best))

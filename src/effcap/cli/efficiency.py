@@ -16,27 +16,7 @@ _COLUMNS = {
     "average_power": "Average power",
     "binding": "Binding",
 }
-_SHARES = [
-    0.1,
-    0.2,
-    0.3,
-    0.4,
-    0.5,
-    0.6,
-    0.7,
-    0.75,
-    0.8,
-    0.85,
-    0.9,
-    0.93,
-    0.95,
-    0.97,
-    0.98,
-    0.99,
-    0.995,
-    0.999,
-    1.0,
-]
+_SHARES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999, 1.0]
 
 
 def efficiency(
@@ -46,13 +26,9 @@ def efficiency(
     snr_db: options.SnrDb = None,
     theta: options.Theta,
     tb: options.Tb = None,
-    circuit_power: Annotated[
-        float, Parameter(help="Linear, in units of the noise power. For watts, use design.")
-    ],
+    circuit_power: Annotated[float, Parameter(help="Linear, in units of the noise power. For watts, use design.")],
     amplifier_efficiency: Annotated[float, Parameter(help="Above 0 and at most 1.")] = 1.0,
-    min_efficiency: Annotated[
-        float | None, Parameter(help="A floor, in bit/s/Hz per unit of noise power.")
-    ] = None,
+    min_efficiency: Annotated[float | None, Parameter(help="A floor, in bit/s/Hz per unit of noise power.")] = None,
     share: Annotated[float | None, Parameter(help="A floor, as a share of the greatest efficiency.")] = None,
     peak_db: options.PeakDb = None,
     tradeoff: Annotated[bool, Parameter(help="Add the capacity at every floor.")] = False,
@@ -71,11 +47,7 @@ def efficiency(
         "theta": theta,
         "tb": options.frame_length(tb, sent),
     }
-    given |= {
-        "circuit_power": circuit_power,
-        "amplifier_efficiency": amplifier_efficiency,
-        "peak_db": peak_db,
-    }
+    given |= {"circuit_power": circuit_power, "amplifier_efficiency": amplifier_efficiency, "peak_db": peak_db}
     solution = effcap.solve_efficient(sent, channel, min_efficiency=min_efficiency, share=share, **given)
     curve, listing = None, None
     if tradeoff or plot:

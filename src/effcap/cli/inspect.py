@@ -44,9 +44,7 @@ def inspect(
     if plot and report.to_dict()["kind"] not in ("trace", "constellation"):
         raise InputError("--plot draws a trace or a constellation, and this file holds neither")
     emit(report, thing, as_json=json)
-    plot_to(
-        plot, lambda plots: (plots.plot_trace if hasattr(thing, "gains") else plots.plot_constellation)(thing)
-    )
+    plot_to(plot, lambda plots: (plots.plot_trace if hasattr(thing, "gains") else plots.plot_constellation)(thing))
 
 
 def _whichever(readers: dict[str, Callable[[], Any]]) -> Any:
@@ -61,9 +59,7 @@ def _whichever(readers: dict[str, Callable[[], Any]]) -> Any:
     if not found:
         same = reasons["fading"] == reasons["signal"]
         raise InputError(
-            reasons["fading"]
-            if same
-            else f"as a channel, {reasons['fading']}. As a signal, {reasons['signal']}"
+            reasons["fading"] if same else f"as a channel, {reasons['fading']}. As a signal, {reasons['signal']}"
         )
     if len(found) == 1:
         return next(iter(found.values()))

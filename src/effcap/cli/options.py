@@ -14,25 +14,23 @@ if TYPE_CHECKING:
     from effcap.fading.base import Fading
     from effcap.signals.base import Signal
 
-SIGNALS = "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, or a file of points or of modes"
-FADINGS = "awgn, rayleigh, nakagami:m=2, rician:k_db=5, lognormal:sigma_db=8, or a file with a trace or a chain (- for stdin)"
+SIGNALS = (
+    "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, or a file of points or of modes"
+)
+FADINGS = (
+    "awgn, rayleigh, nakagami:m=2, rician:k_db=5, lognormal:sigma_db=8, or a file with a trace or a chain (- for stdin)"
+)
 
 SignalName = Annotated[str, Parameter(help=f"{SIGNALS}.")]
 FadingName = Annotated[str, Parameter(help=f"{FADINGS}.", allow_leading_hyphen=True)]
 SnrDb = Annotated[
     float | None,
-    Parameter(
-        help="The budget on the average power, in dB over the noise. For a column of SNRs, their mean."
-    ),
+    Parameter(help="The budget on the average power, in dB over the noise. For a column of SNRs, their mean."),
 ]
 Theta = Annotated[float, Parameter(help="The QoS exponent per bit. 0 and inf are exact limits.")]
-Tb = Annotated[
-    float | None, Parameter(help="The symbols in a frame. By default 1, or a short packet's blocklength.")
-]
+Tb = Annotated[float | None, Parameter(help="The symbols in a frame. By default 1, or a short packet's blocklength.")]
 PeakDb = Annotated[float | None, Parameter(help="A cap on the power in every frame, in dB over the noise.")]
-Policy = Annotated[
-    str, Parameter(help="optimal, constant, gaussian, mercury, waterfilling, inversion or low-power.")
-]
+Policy = Annotated[str, Parameter(help="optimal, constant, gaussian, mercury, waterfilling, inversion or low-power.")]
 Seed = Annotated[int, Parameter(help="The same seed gives the same frames.")]
 Workers = Annotated[int | None, Parameter(help="The threads to use. By default all cores.")]
 Json = Annotated[bool, Parameter(help="Print strict JSON instead of a table.")]
@@ -116,18 +114,10 @@ class SignalOptions:
         try:
             sent = signal_or_file(signal, **self.keywords())
         except InputError as error:  # here, the plain options are the fading file's
-            message = (
-                str(error).replace("--variable", "--signal-variable").replace("--decimal", "--signal-decimal")
-            )
+            message = str(error).replace("--variable", "--signal-variable").replace("--decimal", "--signal-decimal")
             raise InputError(message) from None
-        length = (
-            self.blocklength
-            if self.blocklength is not None or self.error is None or tb is None
-            else round(tb)
-        )
-        return decorate(
-            sent, decoding="bicm" if self.bicm else "symbol", blocklength=length, error=self.error
-        )
+        length = self.blocklength if self.blocklength is not None or self.error is None or tb is None else round(tb)
+        return decorate(sent, decoding="bicm" if self.bicm else "symbol", blocklength=length, error=self.error)
 
 
 @Parameter(name="*", group=Group("Exporting the policy", sort_key=4))
@@ -153,15 +143,11 @@ class ExportOptions:
 
             output_format(self.save, FORMATS)
         elif self.points is not None or self.tolerance is not None:
-            raise InputError(
-                "--points and --tolerance size the table that --save writes, so they need --save"
-            )
+            raise InputError("--points and --tolerance size the table that --save writes, so they need --save")
 
     def write(self, subject: Any) -> Any:
         """Save the policy if that was asked for, and return its table."""
-        return self.save and effcap.save_policy(
-            subject, self.save, points=self.points, tolerance=self.tolerance
-        )
+        return self.save and effcap.save_policy(subject, self.save, points=self.points, tolerance=self.tolerance)
 
 
 NO_FADING_OPTIONS, NO_SIGNAL_OPTIONS, NO_EXPORT = FadingOptions(), SignalOptions(), ExportOptions()
@@ -172,9 +158,7 @@ def budget(snr_db: float | None, fading: "Fading") -> float:
     if snr_db is not None:
         return snr_db
     if fading.source is None or not fading.source.is_snr:
-        raise InputError(
-            "--snr-db is needed; it may be left out only when --fading is a file's column of SNRs"
-        )
+        raise InputError("--snr-db is needed; it may be left out only when --fading is a file's column of SNRs")
     return float(getattr(fading, "mean_db", 0.0))
 
 

@@ -13,9 +13,7 @@ def emit(result: Displayed, *inputs: Any, as_json: bool, **extras: Displayed | N
     sources = list({id(item.source): item.source for item in inputs if item.source is not None}.values())
     more = {name: extra for name, extra in extras.items() if extra is not None}
     if as_json:
-        print(
-            json.dumps(result.to_dict() | jsonable({"sources": sources, **more}), indent=2, allow_nan=False)
-        )
+        print(json.dumps(result.to_dict() | jsonable({"sources": sources, **more}), indent=2, allow_nan=False))
         return
     for source in sources:
         print(f"Read {printable(source.summary)}.\n")

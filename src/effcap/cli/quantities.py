@@ -22,9 +22,7 @@ class Dimension(NamedTuple):
     units: dict[str, Callable[[float], float]]
 
 
-def _scaled(
-    prefixes: dict[str, float], *names: str, size: float = 1.0
-) -> dict[str, Callable[[float], float]]:
+def _scaled(prefixes: dict[str, float], *names: str, size: float = 1.0) -> dict[str, Callable[[float], float]]:
     def times(factor: float) -> Callable[[float], float]:
         return lambda value: float(f"{value * factor:.15g}")  # so that 10ms is exactly 0.01
 
@@ -48,14 +46,13 @@ SIZE = Dimension(
 )
 RATIO = Dimension("7dB", _scaled(_ONE, "dB", "db"))
 SPEED = Dimension(
-    "30km/h",
-    _scaled(_ONE, "m/s") | _scaled(_ONE, "km/h", "kph", size=1 / 3.6) | _scaled(_ONE, "mph", size=0.44704),
+    "30km/h", _scaled(_ONE, "m/s") | _scaled(_ONE, "km/h", "kph", size=1 / 3.6) | _scaled(_ONE, "mph", size=0.44704)
 )
 ENERGY = Dimension("2Mbit/J", _scaled(_LARGE, "bit/J", "b/J"))
 WATTS = Dimension("100mW", _WATTS | {"dBm": lambda dbm: 10 ** (min(dbm, 3000) / 10 - 3)})
 DBM = Dimension(
     "23dBm",
-    {name: lambda value, convert=convert: _dbm(convert(value)) for name, convert in _WATTS.items()}  # type: ignore[misc]
+    {name: lambda value, convert=convert: _dbm(convert(value)) for name, convert in _WATTS.items()}
     | {"dBm": float, "dbm": float, "dBW": lambda dbw: dbw + 30},
 )
 FRACTION = Dimension("0.001", _scaled(_ONE, "") | _scaled(_ONE, "%", size=0.01))
@@ -76,9 +73,7 @@ def quantity(option: str, text: Any, dimension: Dimension) -> Any:
             if match[2]
             else "has no unit"
         )
-        raise InputError(
-            f"--{option.replace('_', '-')} is {text!r}, which {fault}; write it like {dimension.example}"
-        )
+        raise InputError(f"--{option.replace('_', '-')} is {text!r}, which {fault}; write it like {dimension.example}")
     return dimension.units[match[2]](float(match[1]))
 
 
@@ -95,7 +90,7 @@ def _range(option: str, text: str, dimension: Dimension) -> list[float]:
     if len(parts) == 1:
         return [quantity(option, text, dimension)]
     wrong = InputError(
-        f"--{option.replace('_', '-')} is {text!r}; a range is first:last:step, or first:last:50log for 50 points above 0"
+        f"--{option.replace('_', '-')} is {text!r}; a range is first:last:step, or first:last:50log above 0"
     )
     first, last = (quantity(option, part, dimension) for part in parts[:2])
     if len(parts) != 3 or not math.isfinite(last - first):
@@ -115,9 +110,7 @@ def _range(option: str, text: str, dimension: Dimension) -> list[float]:
             f"--{option.replace('_', '-')} {text} has {count:,.0f} points; an axis may have at most {_LONGEST_AXIS:,}"
         )
     if spaced and spaced[2] == "log":
-        return [
-            float(f"{first * (last / first) ** (index / (count - 1)):.14g}") for index in range(int(count))
-        ]
+        return [float(f"{first * (last / first) ** (index / (count - 1)):.14g}") for index in range(int(count))]
     digits = 12 - math.floor(math.log10(abs(step) or 1))  # so that -0.3:0.3:0.1 passes through 0
     return [round(first + index * step, digits) + 0.0 for index in range(int(count))]
 

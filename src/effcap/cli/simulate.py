@@ -57,10 +57,7 @@ def simulate(
         method: plain, or tilted for probabilities down to 1e-15 on independent frames.
     """
     check_plot(plot)
-    shift, seconds = (
-        doppler_shift(doppler, speed, carrier),
-        quantities.quantity("frame", frame, quantities.TIME),
-    )
+    shift, seconds = (doppler_shift(doppler, speed, carrier), quantities.quantity("frame", frame, quantities.TIME))
     channel = None if fading is None else fading_options.load(fading)
     subject: Any
     if saved is not None:

@@ -40,12 +40,7 @@ def solve(
     export.check()
     check_plot(plot)
     sent, channel = signal_options.load(signal, tb), fading_options.load(fading)
-    given: dict[str, Any] = {
-        "theta": theta,
-        "tb": options.frame_length(tb, sent),
-        "policy": policy,
-        "peak_db": peak_db,
-    }
+    given: dict[str, Any] = {"theta": theta, "tb": options.frame_length(tb, sent), "policy": policy, "peak_db": peak_db}
     if capacity is not None:
         solution = effcap.required_snr(sent, channel, capacity=capacity, **given)
     elif seeks_error:
@@ -53,11 +48,7 @@ def solve(
         if given.pop("tb") != sent.blocklength:
             raise InputError(f"--tb is {tb:g}, but a frame carries one codeword of {sent.blocklength}")
         solution = effcap.best_error(
-            sent.signal,
-            channel,
-            blocklength=sent.blocklength,
-            snr_db=options.budget(snr_db, channel),
-            **given,
+            sent.signal, channel, blocklength=sent.blocklength, snr_db=options.budget(snr_db, channel), **given
         )
     else:
         solution = effcap.solve(sent, channel, snr_db=options.budget(snr_db, channel), **given)

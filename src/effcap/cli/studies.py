@@ -40,13 +40,11 @@ def read_study(path: Path) -> dict[str, Any]:
 
 def _entries(entries: list[Any]) -> list[dict[str, Any]]:
     """Each name or file as a table, with the options that are its own."""
-    tables = []
+    tables: list[dict[str, Any]] = []
     for entry in entries:
         if isinstance(entry, dict) and ("file" in entry) == ("name" in entry):
             raise InputError(f"the table {entry} needs either the key file or the key name")
-        tables += (
-            [entry] if isinstance(entry, dict) else [{"name": name} for name in units.names([str(entry)])]
-        )
+        tables += [entry] if isinstance(entry, dict) else [{"name": name} for name in units.names([str(entry)])]
     return tables
 
 
@@ -62,9 +60,7 @@ def _with_own(shared: Any, entry: dict[str, Any]) -> Any:
     own = {choose("option", key, fields): value for key, value in entry.items() if key != "name"}
     if isinstance(own.get("missing"), list):
         own["missing"] = ",".join(map(str, own["missing"])) or "none"
-    return dataclasses.replace(
-        shared, **{key: str(value) if key == "missing" else value for key, value in own.items()}
-    )
+    return dataclasses.replace(shared, **{key: str(value) if key == "missing" else value for key, value in own.items()})
 
 
 def sweep_arguments(
@@ -77,13 +73,9 @@ def sweep_arguments(
     if missing := [name for name in ("signal", "fading") if not settings.get(name)]:
         raise InputError(f"a sweep needs --{' and --'.join(missing)}")
     arguments = {name: units.axis(name, settings[name], _AXES[name]) for name in _AXES if name in settings}
-    arguments |= LinkOptions(**{name: settings[name] for name in _LINK if name in settings}).keywords(
-        units.axis
-    )
+    arguments |= LinkOptions(**{name: settings[name] for name in _LINK if name in settings}).keywords(units.axis)
     for name in settings.keys() & {"policy", "method"}:
-        words = units.names(
-            map(str, settings[name] if isinstance(settings[name], list) else [settings[name]])
-        )
+        words = units.names(map(str, settings[name] if isinstance(settings[name], list) else [settings[name]]))
         arguments[name] = words if len(words) > 1 else words[0]
     implied = [
         kind

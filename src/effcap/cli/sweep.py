@@ -76,11 +76,7 @@ def sweep(
     from effcap.sweeps import execution, saving
     from effcap.sweeps.store import discard
 
-    typed = {
-        name: value
-        for name, value in (locals() | vars(link)).items()
-        if name in SETTINGS and value is not None
-    }
+    typed = {name: value for name, value in (locals() | vars(link)).items() if name in SETTINGS and value is not None}
     settings = (read_study(study) if study else {}) | typed
     out, store = settings.pop("out", None), settings.pop("store", None)
     check_plot(plot)
@@ -95,9 +91,7 @@ def sweep(
     folder = store or (out and out.with_name(f"{out.name}.store"))
     with execution.dask_executor(scheduler) if scheduler else contextlib.nullcontext() as executor:
         try:
-            dataset = effcap.sweep(
-                signals, channels, store=folder, executor=executor, workers=workers, **arguments
-            )
+            dataset = effcap.sweep(signals, channels, store=folder, executor=executor, workers=workers, **arguments)
         except InputError:
             if folder and not store and not any(folder.glob("*.chunk")):
                 discard(folder)
@@ -118,13 +112,9 @@ def _listing(dataset: Any, everything: bool) -> Listing:
 
     if not everything:
         figures = [
-            name
-            for name, values in dataset.data_vars.items()
-            if values.dtype.kind == "f" and values.notnull().any()
+            name for name, values in dataset.data_vars.items() if values.dtype.kind == "f" and values.notnull().any()
         ]
         dataset = dataset[figures[:4] + ["reason"] * bool((dataset.status != "ok").any())].squeeze(drop=True)
     names, rows = tidy(dataset)
     units = {name: dataset[name].attrs.get("units", "1") for name in names}
-    return Listing(
-        {name: name if unit == "1" else f"{name} ({unit})" for name, unit in units.items()}, list(rows)
-    )
+    return Listing({name: name if unit == "1" else f"{name} ({unit})" for name, unit in units.items()}, list(rows))

@@ -13,14 +13,14 @@ from effcap.support.arrays import Values
 from effcap.support.threads import ordered_map, worker_count
 
 _CHUNK = 512
-_FIELDS: tuple[str, ...] = CASE.names or ()
+_ZEROS = dict.fromkeys(CASE.names or (), 0)
 _LOCAL = threading.local()
 
 
 def make_cases(shape: tuple[int, ...], **fields: Values) -> Records:
     """An array of cases. Fields that are not given are 0."""
     if not shape:
-        return np.array(tuple([fields.get(name, 0) for name in _FIELDS]), CASE)
+        return np.array(tuple({**_ZEROS, **fields}.values()), CASE)
     cases = np.zeros(shape, CASE)
     for name, value in fields.items():
         cases[name] = value
@@ -36,7 +36,7 @@ def scratch(pieces: int = 0) -> Workspace:
 
 
 def run(problem: Problem, cases: Records, workers: int | None) -> Records:
-    """The results of `cases`, whose levels are filled in on the way. No case depends on another."""
+    """The results of `cases`, whose levels are filled in on the way. Chunks do not depend on `workers`."""
     results: Any = np.empty(cases.shape, RESULT)
     flat_cases, flat_results = cases.reshape(-1), results.reshape(-1)
     pieces = len(problem.law.landmarks) + len(problem.given.edges) + len(problem.curve.breaks)
@@ -47,13 +47,9 @@ def run(problem: Problem, cases: Records, workers: int | None) -> Records:
         return results
 
     def solve_chunk(first: int) -> None:
-        solve_cases(
-            problem, scratch(pieces), flat_cases[first : first + chunk], flat_results[first : first + chunk]
-        )
+        solve_cases(problem, scratch(pieces), flat_cases[first : first + chunk], flat_results[first : first + chunk])
 
-    solve_cases(
-        problem, scratch(pieces), flat_cases[:0], flat_results[:0]
-    )  # compile outside the progress bar
+    solve_cases(problem, scratch(pieces), flat_cases[:0], flat_results[:0])  # compile outside the progress bar
     with progress.task("solving", cases.size) as task:
         for _ in ordered_map(solve_chunk, range(0, cases.size, chunk), worker_count(workers)):
             task.advance(chunk)

@@ -29,7 +29,7 @@ def best_error(
 
     >>> best = best_error("qpsk", "rayleigh", blocklength=100, snr_db=10, theta=0.01)
     >>> f"{best.signal.error:.0e}"
-    '3e-03'
+    '5e-03'
     """
     from scipy.optimize import minimize_scalar
 
@@ -37,9 +37,7 @@ def best_error(
 
     def solved(log_depth: float) -> Solution:
         packets = ShortPacket(sent, blocklength=blocklength, error=math.exp(-math.exp(log_depth)))
-        solution = solve(
-            packets, channel, snr_db=snr_db, theta=theta, tb=blocklength, policy=policy, peak_db=peak_db
-        )
+        solution = solve(packets, channel, snr_db=snr_db, theta=theta, tb=blocklength, policy=policy, peak_db=peak_db)
         solution._require_one_point("best_error")
         return solution
 

@@ -31,9 +31,7 @@ def cautions(setting: Setting, outcome: Outcome) -> list[str]:
 def _why_zero(setting: Setting, outcome: Outcome) -> list[str]:
     zero = (outcome.results["effective_capacity"] == 0) & (outcome.results["status"] != INFEASIBLE)
     strict = np.any(zero & np.equal(setting.theta, math.inf))
-    if setting.fading._moment(-1) == math.inf and (
-        strict or np.any(zero & (outcome.results["average_power"] == 0))
-    ):
+    if setting.fading._moment(-1) == math.inf and (strict or np.any(zero & (outcome.results["average_power"] == 0))):
         return [
             f"the rate is zero: E[1/z] diverges on {setting.fading.name}, so no finite average power "
             "holds a rate above zero in every frame"
@@ -43,9 +41,9 @@ def _why_zero(setting: Setting, outcome: Outcome) -> list[str]:
             f"the effective capacity is zero: theta=inf counts only the worst frame, and with {setting.signal.name} "
             f"on {setting.fading.name} this policy lets that frame deliver nothing"
         ]
-    return [
-        f"the effective capacity is zero: no frame reaches the least SNR that {setting.signal.name} needs"
-    ] * bool(zero.any())
+    if zero.any():
+        return [f"the effective capacity is zero: no frame reaches the least SNR that {setting.signal.name} needs"]
+    return []
 
 
 def _top_rate(setting: Setting, outcome: Outcome) -> list[str]:

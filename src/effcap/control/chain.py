@@ -52,15 +52,11 @@ class _Barrier:
         tilted = moves * np.exp(logs)
         total = tilted.sum(axis=1)
         shortfall = np.maximum((moves * np.expm1(logs)).sum(axis=1), -0.5)
-        return top + np.where(
-            total > 0.5, np.log1p(shortfall), np.log(total)
-        ) / self.exponent, tilted / total[:, None]
+        return top + np.where(total > 0.5, np.log1p(shortfall), np.log(total)) / self.exponent, tilted / total[:, None]
 
     def room(self, powers: Floats) -> Floats:
         """How far the powers are from each of their limits."""
-        return np.concatenate(
-            [powers, [1 - self.costs @ powers], self.cap - powers if self.cap < math.inf else []]
-        )
+        return np.concatenate([powers, [1 - self.costs @ powers], self.cap - powers if self.cap < math.inf else []])
 
     def slacks(self, point: _Point) -> Floats:
         """How far each state's inequality is from equality."""
@@ -73,9 +69,7 @@ class _Barrier:
         from scipy.linalg import cho_factor, cho_solve
 
         count, rho = len(point.potentials), self.snrs * point.powers
-        slope = (
-            self.snrs * np.exp(self.curve.log_first_slope - evaluate(self.curve.table, rho, FALL)) / self.unit
-        )
+        slope = self.snrs * np.exp(self.curve.log_first_slope - evaluate(self.curve.table, rho, FALL)) / self.unit
         bend = slope * self.snrs * np.maximum(evaluate(self.slopes, rho, FALL), 0)
         tilted, pulls = self._lookahead(point.potentials)[1], 1 / self.slacks(point)
         spare, headroom = 1 - self.costs @ point.powers, self.cap - point.powers
@@ -122,11 +116,7 @@ class _Barrier:
         for _ in range(30):  # Σ 1/slack = weight, by Newton's method on its reciprocal
             pulls = 1 / (slacks - least + margin)
             margin += (pulls.sum() / weight - 1) * pulls.sum() / (pulls @ pulls)
-        merit = (
-            weight * (least - margin - point.capacity)
-            + np.log(slacks - least + margin).sum()
-            + np.log(room).sum()
-        )
+        merit = weight * (least - margin - point.capacity) + np.log(slacks - least + margin).sum() + np.log(room).sum()
         return point._replace(capacity=least - margin), float(merit)
 
     def centre(self, point: _Point, weight: float) -> tuple[_Point, bool]:
@@ -139,9 +129,7 @@ class _Barrier:
                 return point, True
             for length in 0.5 ** np.arange(45):
                 moved = _Point(
-                    point.powers + length * step.powers,
-                    point.potentials + length * step.potentials,
-                    point.capacity,
+                    point.powers + length * step.powers, point.potentials + length * step.potentials, point.capacity
                 )
                 moved, gained = self.recentre(moved, weight)
                 if gained > merit + 0.05 * length * decrement:
@@ -152,9 +140,7 @@ class _Barrier:
         return point, False
 
 
-def _optimise(
-    chain: Markov, curve: Curve, beta: float, budget: float, peak: float, start: Floats
-) -> Floats | None:
+def _optimise(chain: Markov, curve: Curve, beta: float, budget: float, peak: float, start: Floats) -> Floats | None:
     """The powers, or None if the method did not converge."""
 
     def capacity(powers: Floats) -> float:
@@ -176,11 +162,7 @@ def _optimise(
             if not centred and final and gap < _GREATEST_GAP:
                 break
             point = reached
-            gap = (
-                constraints / (weight * point.capacity)
-                if centred and final and point.capacity > 0
-                else math.inf
-            )
+            gap = constraints / (weight * point.capacity) if centred and final and point.capacity > 0 else math.inf
             weight *= _GROWTH
             task.advance()
     if gap > _GREATEST_GAP:
@@ -215,9 +197,7 @@ def optimise_chain(setting: Setting, chain: Markov, log_budget: Values, independ
             "one; choose another policy, such as 'mercury'"
         )
     if np.any(setting.theta == math.inf) and not chain.transitions.diagonal().all():
-        raise InputError(
-            "the optimal policy at theta=inf needs a chain whose states can all repeat; use a large theta"
-        )
+        raise InputError("the optimal policy at theta=inf needs a chain whose states can all repeat; use a large theta")
     table, failed = np.empty((*setting.shape, len(chain.gains))), np.zeros(setting.shape, bool)
     for index in np.ndindex(setting.shape):
         point, budget = setting.point(index), math.exp(setting.at(log_budget, index))

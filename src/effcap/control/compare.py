@@ -39,28 +39,16 @@ class Comparison(Displayed):
     """Each policy that was not refused, by name."""
     warnings: tuple[str, ...]
 
-    _FIGURES: ClassVar[tuple[Figure, ...]] = tuple(
-        Figure(name, None) for name in ("optimum", "policies", "warnings")
-    )
+    _FIGURES: ClassVar[tuple[Figure, ...]] = tuple(Figure(name, None) for name in ("optimum", "policies", "warnings"))
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = self.optimum._rows()
-        return [
-            row
-            for row in rows[: [label for label, _ in rows].index("Effective capacity")]
-            if row[0] != "Policy"
-        ]
+        return [row for row in rows[: [label for label, _ in rows].index("Effective capacity")] if row[0] != "Policy"]
 
     def _grids(self) -> list[Grid]:
         heads = ["Policy", "Capacity (bit/s/Hz)", "Loss (%)", "Extra power (dB)", "Peak (× noise)"]
         rows = [
-            (
-                row.policy,
-                row.effective_capacity,
-                round(row.loss_percent, 3),
-                round(row.extra_db, 3),
-                row.peak_power,
-            )
+            (row.policy, row.effective_capacity, round(row.loss_percent, 3), round(row.extra_db, 3), row.peak_power)
             for row in self.policies
         ]
         return [grid(heads, rows)]
@@ -70,19 +58,13 @@ class Comparison(Displayed):
 
 
 def compare(
-    signal: SignalLike,
-    fading: FadingLike,
-    *,
-    snr_db: float,
-    theta: float,
-    tb: float = 1,
-    peak_db: float | None = None,
+    signal: SignalLike, fading: FadingLike, *, snr_db: float, theta: float, tb: float = 1, peak_db: float | None = None
 ) -> Comparison:
     """Score every named policy at one budget. The arguments are those of `solve`, as single numbers.
 
     >>> constant = compare("qpsk", "rayleigh", snr_db=0, theta=0.1).policies[1]
     >>> constant.policy, round(constant.extra_db, 1)
-    ('constant', 1.0)
+    ('constant', 0.7)
     """
     optimum = solve(signal, fading, snr_db=snr_db, theta=theta, tb=tb, peak_db=peak_db)
     optimum._require_one_point("compare")
@@ -92,9 +74,7 @@ def compare(
         try:
             with muted():
                 if policy != "optimal":
-                    solutions[policy] = solve(
-                        optimum.signal, optimum.fading, snr_db=snr_db, policy=policy, **shared
-                    )
+                    solutions[policy] = solve(optimum.signal, optimum.fading, snr_db=snr_db, policy=policy, **shared)
                 rows.append(_against(optimum, solutions.setdefault(policy, optimum), shared))
         except InputError as refusal:
             rows.append(Contender(policy, math.nan, math.nan, math.nan, math.nan, math.nan, str(refusal)))

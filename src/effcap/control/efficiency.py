@@ -101,16 +101,12 @@ def solve_efficient(
         "min_efficiency": 0.0
         if min_efficiency is None
         else real_or_reals("min_efficiency", min_efficiency, NON_NEGATIVE),
-        "share": float(min_efficiency is None)
-        if share is None
-        else real_or_reals("share", share, PROBABILITY),
+        "share": float(min_efficiency is None) if share is None else real_or_reals("share", share, PROBABILITY),
     }
     setting = settle(signal, fading, theta, tb, peak_db, errors, workers, **given)
     log_budget, amplifier = given["snr_db"] * NATS_PER_DB, given["amplifier_efficiency"]
     # In units of the power sent, the circuit draws ξ times its own, and every efficiency is over ξ.
-    floor = Floor(
-        log_budget, amplifier * given["circuit_power"], given["min_efficiency"] / amplifier, given["share"]
-    )
+    floor = Floor(log_budget, amplifier * given["circuit_power"], given["min_efficiency"] / amplifier, given["share"])
     found = efficient_range(setting, floor)
     greatest, least = found.greatest * amplifier, found.floor * amplifier
     short = np.asarray(found.floor > found.greatest * (1 + 1e-12))
@@ -121,9 +117,7 @@ def solve_efficient(
             f"the budget is {setting.at(greatest, index):.6g} {_PER_POWER}"
         )
     if np.any(found.log_high == math.inf):
-        raise InputError(
-            "with no budget, no cap and a floor of 0, nothing limits the power; give one of them"
-        )
+        raise InputError("with no budget, no cap and a floor of 0, nothing limits the power; give one of them")
     outcome = at_budget(setting, "optimal", np.where(short | found.failed, -math.inf, found.log_high)[()])
     status = outcome.results["status"]
     status[short], status[found.failed] = INFEASIBLE, UNCONVERGED

@@ -15,7 +15,7 @@ from effcap.control.rules import FormRule
 from effcap.control.search import at_budget, search
 from effcap.control.setting import LN2, Setting
 from effcap.fading.markov import Markov
-from effcap.support.arrays import Values
+from effcap.support.arrays import Values, floats
 from effcap.support.errors import ConvergenceError, InputError
 
 _AT_THE_PEAK = 1 - 1e-12
@@ -50,9 +50,7 @@ def efficient_range(setting: Setting, floor: Floor) -> Found:
     found = np.full((len(Found._fields), *setting.shape), math.nan)
     for index in np.ndindex(setting.shape):
         try:
-            found[:, *index] = _along_budgets(
-                setting.point(index), Floor(*(setting.at(part, index) for part in floor))
-            )
+            found[:, *index] = _along_budgets(setting.point(index), Floor(*(setting.at(part, index) for part in floor)))
         except ConvergenceError:
             found[-1, *index] = True
     return Found(*found[:-1], found[-1] > 0)  # type: ignore[call-arg]
@@ -83,9 +81,7 @@ def _along_levels(setting: Setting, floor: Floor, at_zero: Values) -> Found:
     log_scale, log_circuit = math.log(law.scale), np.log(floor.circuit)
     failed = np.zeros(setting.shape, bool)
 
-    def ask(
-        goal: int, wanted: Values, log_guess: Values, level: Values, target: Values
-    ) -> tuple[Outcome, Values]:
+    def ask(goal: int, wanted: Values, log_guess: Values, level: Values, target: Values) -> tuple[Outcome, Values]:
         goals = np.where(wanted, goal, FIXED)[()]
         fields = {"level": level, "target": target, "log_circuit": log_circuit + log_scale}
         outcome = search(setting, "optimal", goals, log_guess, **fields)
@@ -98,13 +94,13 @@ def _along_levels(setting: Setting, floor: Floor, at_zero: Values) -> Found:
     log_noise = -log_scale - law.centre
     peak, log_best = ask(MOST_EFFICIENT, np.logical_not(free), (log_circuit + log_noise) / 2, -math.inf, 0.0)
     assert isinstance(peak.rule, FormRule)
-    level, summit = peak.rule.cases["level"], np.where(free, at_zero, efficiency(peak))[()]
+    level, summit = peak.rule.cases["level"], floats(np.where(free, at_zero, efficiency(peak)))[()]
     greatest, beyond = summit, log_best > floor.log_budget
     if beyond.any():
         limited = at_budget(setting, "optimal", np.minimum(log_best, floor.log_budget))
         failed |= limited.results["status"] == UNCONVERGED
         greatest = np.where(beyond, efficiency(limited), summit)[()]
-    least = floor.least + np.where(floor.share > 0, floor.share * greatest, 0)[()]
+    least = floor.least + np.where(np.greater(floor.share, 0), floor.share * greatest, 0)[()]
     between = (least > 0) & (least < greatest * _AT_THE_PEAK)
     log_low = log_high = np.minimum(log_best, floor.log_budget)
     if between.any():
@@ -117,11 +113,7 @@ def _along_levels(setting: Setting, floor: Floor, at_zero: Values) -> Found:
     unfloored = (least == 0) & (greatest > 0)
     log_limit = np.minimum(floor.log_budget, setting.log_peak)
     return Found(
-        greatest,
-        least,
-        np.where(unfloored, -math.inf, log_low),
-        np.where(unfloored, log_limit, log_high),
-        failed,
+        greatest, least, np.where(unfloored, -math.inf, log_low), np.where(unfloored, log_limit, log_high), failed
     )
 
 
@@ -146,12 +138,10 @@ def _along_budgets(point: Setting, floor: Floor) -> Found:
         return Found(greatest, least, best, best + 1e-12, False)
 
     def surplus(log_budget: float) -> float:
-        return efficiency(log_budget) - least
+        return float(efficiency(log_budget) - least)
 
     meeting = [index for index, place in enumerate(places) if surplus(place) >= 0]
     low = boundary(surplus, places[meeting[0]], [-math.inf, *places][meeting[0]])
     outer = [*places, limit][meeting[-1] + 1]
-    high = (
-        outer if outer < math.inf and surplus(outer) >= 0 else boundary(surplus, places[meeting[-1]], outer)
-    )
+    high = outer if outer < math.inf and surplus(outer) >= 0 else boundary(surplus, places[meeting[-1]], outer)
     return Found(greatest, least, log_spent(low), log_spent(high) + 1e-12, False)

@@ -28,9 +28,7 @@ def _gaussian_like(signal: Signal) -> Signal:
 
 def _low_power(signal: Signal, beta: Values) -> Form:
     if signal._spread is None:
-        raise InputError(
-            f"the low-power policy is not defined for {signal.name}: it expands a mutual information"
-        )
+        raise InputError(f"the low-power policy is not defined for {signal.name}: it expands a mutual information")
     if np.any(beta == math.inf):
         raise InputError("the low-power policy is not defined for theta=inf, where its formula sends nothing")
     variance, curvature = signal._spread

@@ -59,10 +59,8 @@ class Frontier:
 
         # A concave rate has one maximum, so a coarse scan brackets it.
         scan = self.middle + (_SCAN[::56] if self._setting.signal._curve.concave else _SCAN)
-        places = [*scan[scan < limit].tolist(), *[limit] * (limit < scan[-1])]
-        while len(places) < 2 or (
-            merit(places[0]) >= merit(places[1]) > 0 and places[0] > self.middle - _REACH
-        ):
+        places = [*scan[scan < limit].tolist(), *([limit] if limit < scan[-1] else [])]
+        while len(places) < 2 or (merit(places[0]) >= merit(places[1]) > 0 and places[0] > self.middle - _REACH):
             places.insert(0, places[0] - 3)
         while places[-1] < limit and merit(places[-1]) > merit(places[-2]):
             places.append(min(places[-1] + 3, limit))
@@ -72,10 +70,7 @@ class Frontier:
             if merits[index] * (1 + 1e-12) < merits[index + 1] >= merits[index + 2] * (1 - 1e-12):
                 bounds = places[max(index - 1, 0)] - place, places[min(index + 1, len(places) - 1)] - place
                 best = minimize_scalar(
-                    lambda step, at=place: -merit(at + step),
-                    bounds=bounds,
-                    method="bounded",
-                    options={"xatol": 1e-9},
+                    lambda step, at=place: -merit(at + step), bounds=bounds, method="bounded", options={"xatol": 1e-9}
                 )
                 peaks.append(place + float(best.x))
         return sorted({*places, *peaks})

@@ -54,14 +54,10 @@ def _score_level(setting: Setting, power: GainFunction, kinks: Floats) -> Record
     for depth in (_REACH, _DEEPEST + min(math.log(law.scale) + law.centre, 0)):
         table = _tabulate(scaled, law, np.log(kinks[kinks > 0] / law.scale), depth)
         cases = make_cases(setting.shape, form=GIVEN, log_peak=math.inf, beta=setting.beta)
-        results = run(
-            Problem(law, setting.signal._curve, setting.signal._curve, table), cases, setting.workers
-        )
+        results = run(Problem(law, setting.signal._curve, setting.signal._curve, table), cases, setting.workers)
         # At a large theta, fades deeper than the table may decide the capacity.
         log_loss = -np.where(np.isfinite(setting.beta), setting.beta, 0) * LN2 * results["effective_capacity"]
-        unseen = (law.least < table.edges[0]) & (
-            evaluate(law.log_density, table.edges[0]) > log_loss - _NEGLIGIBLE
-        )
+        unseen = (law.least < table.edges[0]) & (evaluate(law.log_density, table.edges[0]) > log_loss - _NEGLIGIBLE)
         if not unseen.any():
             break
     results["status"][unseen] = UNCONVERGED
@@ -107,10 +103,7 @@ def _supremum(function: Callable[[Floats], Floats], samples: Floats, law: Margin
     values = function(samples)
     best = int(values.argmax())
     greatest = float(values[best])
-    for open_ended, edge, inward in (
-        (law.least < samples[0], 0, 1.0),
-        (law.unbounded, len(samples) - 1, -1e-3),
-    ):
+    for open_ended, edge, inward in ((law.least < samples[0], 0, 1.0), (law.unbounded, len(samples) - 1, -1e-3)):
         if open_ended and best == edge and greatest > function(samples[[edge]] + inward)[0] * (1 + 1e-4):
             return math.inf
     low, high = samples[max(best - 2, 0)], samples[min(best + 2, len(samples) - 1)]
@@ -125,10 +118,7 @@ def _supremum(function: Callable[[Floats], Floats], samples: Floats, law: Margin
 def _power_beyond(scaled: Callable[[Floats], Floats], table: Piecewise, law: Marginal) -> float:
     """What a power that keeps growing past the table's ends adds to one that stays level there."""
     extra = 0.0
-    for open_ended, edge, inward in (
-        (law.least < table.edges[0], 0, 1.0),
-        (law.top > table.edges[-1], -1, -1.0),
-    ):
+    for open_ended, edge, inward in ((law.least < table.edges[0], 0, 1.0), (law.top > table.edges[-1], -1, -1.0)):
         u = table.edges[edge] + np.array([0, inward])
         powers = scaled(u) if open_ended else np.zeros(2)
         if powers[0] > powers[1] > 0:

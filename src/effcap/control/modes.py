@@ -10,9 +10,9 @@ from effcap.control.kernels.layout import PRICED, Problem
 from effcap.control.rules import Rule
 from effcap.fading.base import Fading
 from effcap.numerics.piecewise import NOTHING
-from effcap.signals.rate_table import RateTable
 from effcap.signals.gaussian import gaussian_curve
-from effcap.support.arrays import Floats
+from effcap.signals.rate_table import RateTable
+from effcap.support.arrays import Floats, records
 
 _REACH = 690.0  # nats of gain
 
@@ -40,8 +40,8 @@ def mode_usage(table: RateTable, fading: Fading, rule: Rule, states: Any) -> Any
     np.minimum.at(starts, chosen[used], gains[used])
     np.add.at(shares, chosen[used], weights[used])
     starts = np.where(shares > 0, np.where(starts < 2 * math.exp(-_REACH), 0, starts), math.nan)
-    columns = [np.arange(1, count + 1), table.snr_db, table.rates, starts, shares]
-    return np.rec.fromarrays(columns, names=("mode", "snr_db", "rate", "from_gain", "share"))
+    modes = {"mode": np.arange(1, count + 1), "snr_db": table.snr_db, "rate": table.rates}
+    return records(modes | {"from_gain": starts, "share": shares})
 
 
 def _steps(table: RateTable, fading: Fading, rule: Rule) -> tuple[Floats, Floats]:

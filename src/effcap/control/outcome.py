@@ -67,11 +67,7 @@ def solution_fields(
     if setting.fading._source is not None:  # these were given when the file was read
         warnings = [*setting.fading._source.warnings, *warnings]
     fields.update(
-        signal=setting.signal,
-        fading=setting.fading,
-        policy=policy,
-        warnings=tuple(warnings),
-        _rule=outcome.rule,
+        signal=setting.signal, fading=setting.fading, policy=policy, warnings=tuple(warnings), _rule=outcome.rule
     )
     return fields
 

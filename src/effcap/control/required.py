@@ -51,16 +51,12 @@ def required_snr(
     setting = settle(signal, fading, theta, tb, peak_db, errors, workers, capacity=capacity)
     policy = choose("policy", policy, POLICIES)
     outcome = at_capacity(setting, policy, capacity)
-    return Solution(
-        **solution_fields(setting, policy, outcome, spent_db(outcome), cautions(setting, outcome))
-    )
+    return Solution(**solution_fields(setting, policy, outcome, spent_db(outcome), cautions(setting, outcome)))
 
 
 def ceiling(setting: Setting, policy: str) -> Values:
     """The capacity that the policy tends to as its budget grows."""
-    return with_memory(setting, search(setting, policy, CAPACITY, 0.0, target=math.inf)).results[
-        "effective_capacity"
-    ]
+    return with_memory(setting, search(setting, policy, CAPACITY, 0.0, target=math.inf)).results["effective_capacity"]
 
 
 def at_capacity(setting: Setting, policy: str, capacity: Values) -> Outcome:
@@ -71,9 +67,7 @@ def at_capacity(setting: Setting, policy: str, capacity: Values) -> Outcome:
         log_budget = np.full(setting.shape, -math.inf)
         for index in np.ndindex(setting.shape):
             if not short[index]:
-                log_budget[index] = Frontier(setting.point(index), policy).least_budget(
-                    setting.at(capacity, index)
-                )
+                log_budget[index] = Frontier(setting.point(index), policy).least_budget(setting.at(capacity, index))
         outcome = at_budget(setting, policy, log_budget)
     else:
         law, nats = setting.fading._marginal, capacity * LN2

@@ -13,7 +13,7 @@ from effcap.control.kernels.entries import apply_policies
 from effcap.numerics.compiler import Records
 from effcap.numerics.lookup import WORTHWHILE, Lookup
 from effcap.signals.base import Signal
-from effcap.support.arrays import Floats, Values
+from effcap.support.arrays import Floats, Values, floats
 from effcap.support.errors import InputError
 
 GainFunction = Callable[[Floats], Floats]
@@ -54,7 +54,7 @@ class Rule(ABC):
 
         def exact(points: Floats) -> Floats:
             parts = [share * figure(points, power(points)) for share, power in self.levels()]
-            return sum(parts[1:], parts[0])
+            return floats(sum(parts[1:], parts[0]))
 
         if self.shape or gains.size < WORTHWHILE:
             return exact(gains)
@@ -112,9 +112,7 @@ class StateRule(Rule):
         self._distinct, self._group = np.unique(gains, return_inverse=True)
 
     def pick(self, shape: tuple[int, ...], index: Any) -> Rule:
-        return StateRule(
-            self.gains, self.shares, self.powers.reshape(-1, len(self.gains))[self._rows(shape)[index]]
-        )
+        return StateRule(self.gains, self.shares, self.powers.reshape(-1, len(self.gains))[self._rows(shape)[index]])
 
     def _rows(self, shape: tuple[int, ...]) -> Any:
         return np.broadcast_to(np.arange(math.prod(self.shape)).reshape(self.shape), shape)
@@ -123,9 +121,7 @@ class StateRule(Rule):
         return (self._distinct[:-1] + self._distinct[1:]) / 2
 
     def on_states(self, gains: Floats) -> tuple[Floats, Floats]:
-        return (
-            (np.ones(1), self.powers[None]) if np.array_equal(gains, self.gains) else super().on_states(gains)
-        )
+        return (np.ones(1), self.powers[None]) if np.array_equal(gains, self.gains) else super().on_states(gains)
 
     def levels(self) -> list[tuple[Values, GainFunction]]:
         return [(1.0, lambda gains: self.mean(gains, lambda _, powers: powers))]
@@ -162,9 +158,7 @@ class TableRule(Rule):
         upper = np.minimum(np.searchsorted(self.gains, gains), len(powers) - 1)
         lower = np.maximum(upper - 1, 0)
         span = self.gains[upper] - self.gains[lower]
-        part = np.divide(
-            np.clip(gains - self.gains[lower], 0, span), span, out=np.ones(np.shape(span)), where=span > 0
-        )
+        part = np.divide(np.clip(gains - self.gains[lower], 0, span), span, out=np.ones(np.shape(span)), where=span > 0)
         between: Floats = np.where(
             powers[lower] == powers[upper], powers[lower], powers[lower] * (1 - part) + powers[upper] * part
         )

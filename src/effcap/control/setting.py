@@ -74,9 +74,7 @@ def settle(
     excessive = (theta > _GREATEST_EXPONENT / tb) & (theta < math.inf)
     if excessive.any() if isinstance(excessive, np.ndarray) else excessive:
         worst = np.max(theta * tb, where=excessive, initial=0)
-        raise InputError(
-            f"theta * tb is {worst:g}; it must be at most {_GREATEST_EXPONENT:g}, or use theta=inf"
-        )
+        raise InputError(f"theta * tb is {worst:g}; it must be at most {_GREATEST_EXPONENT:g}, or use theta=inf")
     signal = as_signal(signal)
     if signal._blocklength is not None and np.any(tb != signal._blocklength):
         raise InputError(

@@ -15,7 +15,7 @@ from effcap.fading.finite import FiniteFading
 from effcap.fading.trace import Trace
 from effcap.signals.base import Signal
 from effcap.signals.rate_table import RateTable
-from effcap.support.arrays import Floats, Values, plain, read_only
+from effcap.support.arrays import Floats, Values, plain, records
 from effcap.support.checks import NON_NEGATIVE, reals
 from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
 from effcap.support.errors import InputError
@@ -78,6 +78,13 @@ class Solution(Displayed):
         Figure("warnings", None),
     )
 
+    @classmethod
+    def _of(cls, fields: dict[str, Any]) -> Self:
+        """Like the constructor, whose guard against changes costs a tenth of a solve."""
+        solution = object.__new__(cls)
+        solution.__dict__.update(fields)
+        return solution
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The broadcast shape of the arguments: `()` for one point."""
@@ -132,10 +139,10 @@ class Solution(Displayed):
             state = np.concatenate([state, state[split]])
             shares = np.concatenate([np.where(split, first_share * shares, shares), share * shares[split]])
             powers = np.concatenate([np.where(split, first, first + share * (second - first)), second[split]])
-        columns = [state, gains[state], shares, powers, self._rate(gains[state], powers)]
         order = np.argsort(state, kind="stable")
-        names = ("state", "gain", "share", "power", "rate")
-        return read_only(np.rec.fromarrays([column[order] for column in columns], names=names))
+        state, shares, powers = state[order], shares[order], powers[order]
+        columns = {"state": state, "gain": gains[state], "share": shares, "power": powers}
+        return records(columns | {"rate": self._rate(gains[state], powers)})
 
     @property
     def modes(self) -> Any:
@@ -147,13 +154,11 @@ class Solution(Displayed):
         if not isinstance(self.signal, RateTable):
             return None
         self._require_one_point("modes")
-        return read_only(mode_usage(self.signal, self.fading, self._rule, self.states))
+        return mode_usage(self.signal, self.fading, self._rule, self.states)
 
     def to_dict(self) -> dict[str, Any]:
         listed = not self.shape and not math.isnan(self.effective_capacity)
-        tables = (
-            {"modes": self.modes, "states": self.states if self._has_few_states() else None} if listed else {}
-        )
+        tables = {"modes": self.modes, "states": self.states if self._has_few_states() else None} if listed else {}
         return super().to_dict() | {name: jsonable(rows) for name, rows in tables.items() if rows is not None}
 
     def _has_few_states(self) -> bool:
@@ -168,31 +173,23 @@ class Solution(Displayed):
             return []
         grids = []
         if self._has_few_states() and 1 < len(self.states) <= _MOST_SHOWN:
-            grids.append(
-                grid(["State", "Gain", "Share of frames", "Power", "Rate (bit/s/Hz)"], self.states.tolist())
-            )
+            grids.append(grid(["State", "Gain", "Share of frames", "Power", "Rate (bit/s/Hz)"], self.states.tolist()))
         if (modes := self.modes) is not None:
             rows = [(*row[:3], row[3] if row[4] else "never used", row[4]) for row in modes.tolist()]
-            grids.append(
-                grid(["Mode", "Threshold (dB)", "Rate (bit/s/Hz)", "From gain", "Share of frames"], rows)
-            )
+            grids.append(grid(["Mode", "Threshold (dB)", "Rate (bit/s/Hz)", "From gain", "Share of frames"], rows))
         return grids
 
     def _remarks(self) -> list[str]:
         unspent = 0.0 if self.shape else 1 - self.average_power / max(10 ** (self.snr_db / 10), 1e-300)
         partly = 1e-6 < unspent < 1 and self.snr_db < math.inf
-        remarks = [f"The policy leaves {100 * unspent:.3g}% of the power budget unspent."] * partly
+        remarks = [f"The policy leaves {100 * unspent:.3g}% of the power budget unspent."] if partly else []
         return remarks + list(self.signal._caveats)
 
     def _require_one_point(self, purpose: str) -> None:
         if self.shape:
-            raise InputError(
-                f"{purpose} needs one solution, not an array of shape {self.shape}; pick one with [i]"
-            )
+            raise InputError(f"{purpose} needs one solution, not an array of shape {self.shape}; pick one with [i]")
         if math.isnan(self.effective_capacity):
-            raise InputError(
-                f"{purpose} needs a policy, and this solution has none: its status is {self.status!r}"
-            )
+            raise InputError(f"{purpose} needs a policy, and this solution has none: its status is {self.status!r}")
 
     def __getitem__(self, index: Any) -> Self:
         if not self.shape:
@@ -204,7 +201,7 @@ class Solution(Displayed):
             return tuple(map(pick, value)) if isinstance(value, tuple) else value
 
         picked = {field.name: pick(getattr(self, field.name)) for field in dataclasses.fields(self)}
-        return type(self)(**picked | {"_rule": self._rule.pick(self.shape, index)})
+        return self._of(picked | {"_rule": self._rule.pick(self.shape, index)})
 
     def __len__(self) -> int:
         if not self.shape:

@@ -49,4 +49,4 @@ def solve(
     setting = settle(signal, fading, theta, tb, peak_db, errors, workers, snr_db=snr_db)
     policy = choose("policy", policy, POLICIES)
     outcome = at_budget(setting, policy, snr_db * NATS_PER_DB)
-    return Solution(**solution_fields(setting, policy, outcome, snr_db, cautions(setting, outcome)))
+    return Solution._of(solution_fields(setting, policy, outcome, snr_db, cautions(setting, outcome)))

@@ -15,7 +15,7 @@ from effcap.control.setting import settle
 from effcap.control.solution import Solution
 from effcap.fading.finite import FiniteFading
 from effcap.numerics.piecewise import evaluate
-from effcap.support.arrays import Floats, read_only
+from effcap.support.arrays import Floats, records
 from effcap.support.display import Figure, Grid
 
 MOST_ROWS = 20_000
@@ -57,7 +57,7 @@ class PolicyTable(Solution):
     def error(self) -> float:
         """The greater of the relative errors in the effective capacity and in the average power."""
         pairs = (self.effective_capacity, self.exact_capacity), (self.average_power, self.exact_power)
-        return max(abs(own - exact) / max(own, exact, 1e-300) for own, exact in pairs)
+        return float(max(abs(own - exact) / max(own, exact, 1e-300) for own, exact in pairs))
 
     @property
     def table(self) -> Any:
@@ -67,13 +67,11 @@ class PolicyTable(Solution):
         `upper_power` is sent in place of `power` in an `upper_share` of the frames, chosen at random.
         """
         gains, powers = self._rule.gains, np.atleast_2d(self._rule.powers)
-        columns: dict[str, Any] = (
-            {"state": np.arange(len(gains))} if isinstance(self._rule, StateRule) else {}
-        )
+        columns: dict[str, Any] = {"state": np.arange(len(gains))} if isinstance(self._rule, StateRule) else {}
         columns |= {"gain": gains, "power": powers[0], "rate": self._rate(gains, powers[0])}
         if len(powers) > 1:
             columns |= {"upper_power": powers[1], "upper_share": np.full(len(gains), self._rule.shares[1])}
-        return read_only(np.rec.fromarrays(list(columns.values()), names=list(columns)))
+        return records(columns)
 
     def _grids(self) -> list[Grid]:
         return []
@@ -95,7 +93,9 @@ def tabulate_policy(solution: Solution, points: int | None, tolerance: float) ->
         return scored_table(solution._rule, solution)
     gains, weights = _candidates(solution)
     shares, powers = solution._rule.on_states(gains)
-    order, chosen = _by_importance(gains, weights, powers), [0, len(gains) - 1]
+    silent = max(int(powers.any(axis=0).argmax()) - 1, 0)  # one row stands for all gains below the cutoff
+    gains, weights, powers = gains[silent:], weights[silent:], powers[:, silent:]
+    order, chosen = _by_importance(solution, gains, weights, powers), [0, len(gains) - 1]
     size = points or (len(gains) if len(gains) <= 512 else 8)
     while True:
         chosen += [index for _, index in zip(range(size - len(chosen)), order, strict=False)]
@@ -120,13 +120,9 @@ def _candidates(solution: Solution) -> tuple[Floats, Floats]:
     law = solution.fading._marginal
     log_scale = math.log(law.scale)
     floor = max(law.least, math.log(_SMALLEST_GAIN) - min(log_scale, 0))
-    marks = np.unique(
-        np.clip([*(law.landmarks[0] - np.geomspace(0.1, 700, 200)), *law.landmarks], floor, None)
-    )
+    marks = np.unique(np.clip([*(law.landmarks[0] - np.geomspace(0.1, 700, 200)), *law.landmarks], floor, None))
     body = np.linspace(marks[:-1], marks[1:], 20).ravel()
-    depth = _UNSEEN - min(solution.theta * solution.tb * solution.effective_capacity, 1e4) * (
-        solution.theta < math.inf
-    )
+    depth = _UNSEEN - min(solution.theta * solution.tb * solution.effective_capacity, 1e4) * (solution.theta < math.inf)
     logs = np.nan_to_num(evaluate(law.log_density, body))
     high = body[logs > _UNSEEN].max()
     low = max(solution.log_cutoff - log_scale, body[logs > np.nan_to_num(depth, nan=_UNSEEN)].min())
@@ -134,8 +130,7 @@ def _candidates(solution: Solution) -> tuple[Floats, Floats]:
     low = min(low, high - 1e-3)
     near = law.landmarks[(law.landmarks > low) & (law.landmarks < high)]
     u = np.union1d(
-        np.linspace(low, high, _CANDIDATES // 2),
-        np.linspace(np.min(near, initial=high), high, _CANDIDATES // 2),
+        np.linspace(low, high, _CANDIDATES // 2), np.linspace(np.min(near, initial=high), high, _CANDIDATES // 2)
     )
     gains = _with_jumps(solution, np.append(law.scale * np.exp(u[:1]) * (1 - 1e-12), law.scale * np.exp(u)))
     u = np.log(gains) - log_scale
@@ -156,9 +151,18 @@ def _with_jumps(solution: Solution, gains: Floats) -> Floats:
     return np.unique(np.concatenate([gains, low, high]))
 
 
-def _by_importance(gains: Floats, weights: Floats, powers: Floats) -> Iterator[int]:
-    """Rows in the order to add them: always the worst point of the stretch that wastes the most power."""
+def _by_importance(solution: Solution, gains: Floats, weights: Floats, powers: Floats) -> Iterator[int]:
+    """Rows in the order to add them: always the worst point of the stretch that costs the most."""
     stretches: list[tuple[float, int, int, int]] = []
+    capacity, rates = solution.effective_capacity, solution._rate(gains, powers)
+    exponent = max(solution.theta * solution.tb if solution.theta < math.inf else 0, 1e-12)
+
+    def cost(span: slice, line: Floats, misses: Floats) -> float:
+        """The relative errors in the power and in the capacity, to first order."""
+        lesser = np.minimum(solution._rate(gains[span], line), rates[:, span])
+        lost = np.exp(np.minimum(exponent * (capacity - lesser), 600)) * -np.expm1(exponent * (lesser - rates[:, span]))
+        errors = misses / solution.average_power + lost.max(axis=0) / (exponent * max(capacity, 1e-20))
+        return float(errors @ weights[span])
 
     def consider(first: int, last: int) -> None:
         part = (gains[first:last] - gains[first]) / (gains[last] - gains[first] or 1)
@@ -166,8 +170,10 @@ def _by_importance(gains: Floats, weights: Floats, powers: Floats) -> Iterator[i
         misses = np.abs(line - own).max(axis=0, initial=0)
         if misses.max(initial=0) > 1e-14 * own.max(initial=0):
             # A relative measure picks the middle of a stretch that spans decades, and either side of a jump.
-            worst = first + int((misses / (own.max(axis=0) + line.max(axis=0) + 1e-300)).argmax())
-            heapq.heappush(stretches, (-float(misses @ weights[first:last]), first, worst, last))
+            relative = misses / (own.max(axis=0) + line.max(axis=0) + 1e-300)
+            ties = np.flatnonzero(relative >= 0.9999 * relative.max())
+            worst = first + int(ties[len(ties) // 2])
+            heapq.heappush(stretches, (-cost(slice(first, last), line, misses), first, worst, last))
 
     consider(0, len(gains) - 1)
     while stretches:

@@ -1,6 +1,7 @@
 """Scores a policy state by state, on finitely many states with or without memory."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def served(signal: Signal, gains: Floats, shares: Floats, powers: Floats) -> tup
     return shares[shares > 0], rates[shares > 0]
 
 
-def _score_point(setting: Setting, fading: FiniteFading, rule: Rule) -> tuple[float, ...]:
+def _score_point(setting: Setting, fading: FiniteFading, rule: Rule) -> tuple[Any, ...]:
     gains, weights = fading._states()
     shares, powers = rule.on_states(gains)
     gains, weights, powers = gains[weights > 0], weights[weights > 0], powers[:, weights > 0]

@@ -47,12 +47,7 @@ class Interval(Displayed):
 
 
 def capacity_interval(
-    solution: Solution,
-    *,
-    confidence: float = 0.95,
-    resamples: int = 400,
-    block: int | None = None,
-    seed: int = 0,
+    solution: Solution, *, confidence: float = 0.95, resamples: int = 400, block: int | None = None, seed: int = 0
 ) -> Interval:
     """A block-bootstrap interval on the capacity of a solution on a trace. Each resample is solved afresh.
 
@@ -67,14 +62,9 @@ def capacity_interval(
     if not isinstance(solution, Solution) or not isinstance(trace, Trace):
         raise InputError("an interval needs a solution on a measured trace; a law's capacity is exact")
     solution._require_one_point("capacity_interval")
-    confidence, resamples = (
-        real("confidence", confidence, _CONFIDENCE),
-        whole("resamples", resamples, 20, 1e6),
-    )
+    confidence, resamples = (real("confidence", confidence, _CONFIDENCE), whole("resamples", resamples, 20, 1e6))
     count, memory = len(trace.gains), trace._correlation_length
-    block = (
-        math.ceil((2 * memory) ** (2 / 3) * count ** (1 / 3)) if block is None else whole("block", block, 1)
-    )
+    block = math.ceil((2 * memory) ** (2 / 3) * count ** (1 / 3)) if block is None else whole("block", block, 1)
     if count < _LEAST_BLOCKS * block:
         raise InputError(
             f"{trace.name} is too short for an interval: its {count:,} samples make fewer than {_LEAST_BLOCKS} "

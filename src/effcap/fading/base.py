@@ -37,9 +37,7 @@ class Fading(ABC):
         return self._source
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key != "_marginal"
-        }  # it is quick to rebuild
+        return {key: value for key, value in vars(self).items() if key != "_marginal"}  # it is quick to rebuild
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name}>"
@@ -66,6 +64,4 @@ class Fading(ABC):
 
 def spell(family: str, **options: float) -> str:
     """The name of a law. A mean gain of 1 goes without saying."""
-    return with_option(
-        family, **{key: value for key, value in options.items() if (key, value) != ("omega", 1)}
-    )
+    return with_option(family, **{key: value for key, value in options.items() if (key, value) != ("omega", 1)})

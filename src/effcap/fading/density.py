@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from effcap.fading.marginal import DEEPEST, Marginal
-from effcap.numerics import fitting
-from effcap.numerics.piecewise import Piecewise, join, line
+from effcap.numerics import fitting, quadrature
+from effcap.numerics.piecewise import Piecewise, evaluate, join, line
 from effcap.support.arrays import Floats
 
 LogDensity = Callable[[Floats], Floats]
 
 # Panels end where the log-density has dropped this far from its mode.
-_LEFT_DROPS = (20.0, 7.0, 1.5)
-_RIGHT_DROPS = (3.0, 24.0, DEEPEST)
+_LEFT_DROPS = (20.0, 10.0, 4.5, 1.3)
+_RIGHT_DROPS = (0.2, 5.0, 27.0, DEEPEST)
 _TOLERANCE = 1e-12
 
 
@@ -24,9 +24,7 @@ def with_straight_tail(table: Piecewise, slope: float) -> Piecewise:
     return join(line(edge - 1, edge, [value - slope], [slope]), table)
 
 
-def unimodal_marginal(
-    log_density: LogDensity, *, width: float, tail_slope: float, tail_start: float
-) -> Marginal:
+def unimodal_marginal(log_density: LogDensity, *, width: float, tail_slope: float, tail_start: float) -> Marginal:
     """A law with one mode near u = 0, about `width` wide, that is straight left of `tail_start`."""
     probes = width * np.sinh(np.linspace(math.asinh(tail_start / width), math.asinh(10 / width), 2000))
     values = log_density(probes)
@@ -36,9 +34,20 @@ def unimodal_marginal(
     right = np.interp(_RIGHT_DROPS, drops[mode:], probes[mode:])
     edges = np.append(probes[probes < right[-1]][::25], right[-1])
     fitted = fitting.fit(log_density, edges, lambda _, logs: _TOLERANCE * (1 + np.abs(logs).max(axis=1) / 10))
-    return density_marginal(
-        with_straight_tail(fitted.table, tail_slope), np.append(left, right), probes[mode]
-    )
+    return density_marginal(with_straight_tail(fitted.table, tail_slope), np.append(left, right), probes[mode])
+
+
+def log_masses_below(log_density: Piecewise, landmarks: Floats, least: float) -> Floats:
+    """ln P(u ≤ each landmark), so that the silent frames need only one panel of quadrature."""
+    tail = landmarks[0] - (landmarks[1] - landmarks[0]) * np.geomspace(0.02, 1e4, 80)
+    inner = np.linspace(landmarks[:-1], landmarks[1:], 9).ravel()
+    edges = np.unique(np.clip([*tail, *log_density.edges, *inner], least, landmarks[-1]))
+    u = edges[:-1, None] + np.diff(edges)[:, None] * quadrature.NODES
+    logs = evaluate(log_density, np.minimum(u, np.nextafter(edges[1:, None], -math.inf)))
+    tops = logs.max(axis=1)
+    panels = tops + np.log(np.exp(logs - tops[:, None]) @ quadrature.WEIGHTS * np.diff(edges))
+    masses: Floats = np.append(-math.inf, np.logaddexp.accumulate(panels))[np.searchsorted(edges, landmarks)]
+    return masses
 
 
 def density_marginal(log_density: Piecewise, landmarks: Floats, centre: float) -> Marginal:
@@ -52,4 +61,5 @@ def density_marginal(log_density: Piecewise, landmarks: Floats, centre: float) -
         zero_mass=0.0,
         log_density=log_density,
         landmarks=landmarks,
+        log_below=log_masses_below(log_density, landmarks, -math.inf),
     )

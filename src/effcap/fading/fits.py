@@ -50,8 +50,7 @@ def fit_laws(trace: FadingLike) -> list[Fit]:
         k = math.expm1(log_one_plus_k)
         roots = np.sqrt((1 + k) * z)
         return (
-            float(np.mean((roots - math.sqrt(k)) ** 2 - np.log(special.i0e(2 * math.sqrt(k) * roots))))
-            - log_one_plus_k
+            float(np.mean((roots - math.sqrt(k)) ** 2 - np.log(special.i0e(2 * math.sqrt(k) * roots)))) - log_one_plus_k
         )
 
     def fit(family: str, cdf: Floats, omega: float, **shape: float) -> Fit:

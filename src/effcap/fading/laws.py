@@ -146,10 +146,7 @@ def _gamma_marginal(m: float) -> Marginal:
     stirling = math.log(m / (2 * math.pi)) / 2 - 1 / (12 * m) + 1 / (360 * m**3) - 1 / (1260 * m**5)
     peak = stirling if m > 50 else m * math.log(m) - m - math.lgamma(m)
     return unimodal_marginal(
-        lambda u: peak - m * (np.expm1(u) - u),
-        width=m**-0.5,
-        tail_slope=m,
-        tail_start=-_NEGLIGIBLE - math.log(m),
+        lambda u: peak - m * (np.expm1(u) - u), width=m**-0.5, tail_slope=m, tail_start=-_NEGLIGIBLE - math.log(m)
     )
 
 
@@ -164,6 +161,4 @@ def _rician_marginal(k: float) -> Marginal:
         values: Floats = math.log1p(k) + u - excess**2 + np.log(i0e(2 * direct * total * np.exp(u / 2)))
         return values
 
-    return unimodal_marginal(
-        log_density, width=1 / total, tail_slope=1.0, tail_start=-_NEGLIGIBLE - 2 * math.log1p(k)
-    )
+    return unimodal_marginal(log_density, width=1 / total, tail_slope=1.0, tail_start=-_NEGLIGIBLE - 2 * math.log1p(k))

@@ -34,6 +34,8 @@ class Marginal(NamedTuple):
     log_density: Piecewise = NOTHING
     landmarks: Floats = np.empty(0)
     """Increasing values of u, ending at `top`, between which the density is smooth."""
+    log_below: Floats = np.empty(0)
+    """ln P(u ≤ each landmark)."""
     gains: Floats = np.empty(0)
     """The positive gains of a finite law, sorted. Empty for a density."""
     weights: Floats = np.empty(0)

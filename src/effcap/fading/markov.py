@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcap.fading.finite import FiniteFading
-from effcap.support.arrays import Floats, read_only
+from effcap.support.arrays import Booleans, Floats, read_only
 from effcap.support.checks import distribution, numeric
 from effcap.support.errors import InputError
 
@@ -60,7 +60,7 @@ class Markov(FiniteFading):
         return max(float(self._stationary @ (offsets * (2 * summed - offsets))), 0.0)
 
 
-def _require_irreducible(possible: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> None:
+def _require_irreducible(possible: Booleans) -> None:
     for moves, words in ((possible, "from state 0 to state {}"), (possible.T, "from state {} to state 0")):
         reached = np.arange(len(moves)) == 0
         frontier = reached.copy()
@@ -85,7 +85,5 @@ def _stationary(transitions: Floats) -> Floats:
         shares[state] = shares[:state] @ reduced[:state, state]
         shares[: state + 1] /= shares[: state + 1].sum()
     if not shares.min() > 1e-290:
-        raise InputError(
-            f"state {shares.argmin()} of transitions is visited too rarely to compute with; remove it"
-        )
+        raise InputError(f"state {shares.argmin()} of transitions is visited too rarely to compute with; remove it")
     return shares

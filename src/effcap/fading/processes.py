@@ -114,10 +114,7 @@ class Doppler(Process):
         reach = math.ceil(cycles * self.block)
         lines = np.arange(-reach, reach + 1)
         # The spectrum's integral over each bin, folded back where the frames undersample it.
-        masses = (
-            np.diff(np.arcsin(np.clip((np.append(lines, reach + 1) - 0.5) / (cycles * self.block), -1, 1)))
-            / np.pi
-        )
+        masses = np.diff(np.arcsin(np.clip((np.append(lines, reach + 1) - 0.5) / (cycles * self.block), -1, 1))) / np.pi
         masses = np.bincount(lines % self.block, masses, self.block)
         self._bins = np.flatnonzero(masses)
         self._weights = np.sqrt(masses[self._bins] / (2 + 2 * fading.k)).astype(np.float32)
@@ -128,9 +125,7 @@ class Doppler(Process):
         from scipy import fft
 
         spectrum = np.zeros(self.block, np.complex64)
-        spectrum[self._bins] = (
-            rng.standard_normal(2 * len(self._bins), np.float32).view(np.complex64) * self._weights
-        )
+        spectrum[self._bins] = rng.standard_normal(2 * len(self._bins), np.float32).view(np.complex64) * self._weights
         spectrum[0] += self._direct
         return fft.fft(spectrum, overwrite_x=True)
 

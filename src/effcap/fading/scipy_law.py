@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from effcap.fading.base import MEAN_GAIN, Fading
-from effcap.fading.density import with_straight_tail
+from effcap.fading.density import log_masses_below, with_straight_tail
 from effcap.fading.marginal import DEEPEST, VOID, Marginal
 from effcap.numerics import fitting, quadrature
 from effcap.numerics.piecewise import Piecewise, evaluate
@@ -47,15 +47,10 @@ class ScipyLaw(Fading):
         if not continuous:
             raise InputError(f"SciPy's {family} is not continuous; use Discrete(gains, probabilities=...)")
         if np.ndim(low) or not 0 <= low < high:
-            raise InputError(
-                f"SciPy's {family} has support ({low}, {high}); it must be one law of gains, 0 or more"
-            )
+            raise InputError(f"SciPy's {family} has support ({low}, {high}); it must be one law of gains, 0 or more")
         self._support = float(low), float(high)
         self._median = real(f"the median of SciPy's {family}", law.median(), MEAN_GAIN)
-        arguments = [
-            *map(str, getattr(law, "args", ())),
-            *(f"{k}={v}" for k, v in getattr(law, "kwds", {}).items()),
-        ]
+        arguments = [*map(str, getattr(law, "args", ())), *(f"{k}={v}" for k, v in getattr(law, "kwds", {}).items())]
         self._name = f"scipy.stats.{family}({', '.join(arguments)})"
 
     def _ask(self, method: Callable[[Floats], Any], u: Floats) -> Floats:
@@ -91,6 +86,7 @@ class ScipyLaw(Fading):
             zero_mass=0.0,
             log_density=table,
             landmarks=table.edges[first:].copy(),
+            log_below=log_masses_below(table, table.edges[first:], least),
         )
         mass = _moment(marginal, 0)
         if not abs(mass - 1) < _MASS_TOLERANCE:
@@ -147,9 +143,7 @@ class ScipyLaw(Fading):
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         classic = hasattr(self._law, "rvs")
-        return np.asarray(
-            self._law.rvs(size=count, random_state=rng) if classic else self._law.sample(count, rng=rng)
-        )
+        return np.asarray(self._law.rvs(size=count, random_state=rng) if classic else self._law.sample(count, rng=rng))
 
     def _moment(self, order: int) -> float:
         return _moment(self._marginal, order) * self._median**order
@@ -159,18 +153,13 @@ def _moment(marginal: Marginal, order: int) -> float:
     """E[e^(order·u)] from the table, with each tail continued as a power law."""
     table = marginal.log_density
     edges = table.edges[1:] if marginal.least == -math.inf else table.edges
-    cuts = np.unique(
-        np.concatenate([np.linspace(edges[:-1], edges[1:], 5).ravel(), np.arange(edges[0], edges[-1])])
-    )
+    cuts = np.unique(np.concatenate([np.linspace(edges[:-1], edges[1:], 5).ravel(), np.arange(edges[0], edges[-1])]))
     widths = np.diff(cuts)
     inside = quadrature.NODES.clip(1e-14, 1 - 1e-14)
     u = np.minimum(cuts[:-1, None] + widths[:, None] * inside, np.nextafter(cuts[1:, None], -math.inf))
     with np.errstate(over="ignore"):
         total = float(np.exp(evaluate(table, u) + order * u) @ quadrature.WEIGHTS @ widths)
-    for open_ended, edge, inward in (
-        (marginal.least == -math.inf, edges[0], 1),
-        (marginal.unbounded, edges[-1], -1),
-    ):
+    for open_ended, edge, inward in ((marginal.least == -math.inf, edges[0], 1), (marginal.unbounded, edges[-1], -1)):
         ends = np.array([edge - 1, edge] if inward > 0 else [edge, edge - (edge - edges[0]) / 1e3])
         outer, inner = evaluate(table, ends) + order * ends
         decay = (inner - outer) / abs(ends[1] - ends[0])

@@ -21,12 +21,7 @@ class Trace(FiniteFading):
     """
 
     def __init__(
-        self,
-        gains: ArrayLike,
-        *,
-        interval: float | None = None,
-        mean_db: float = 0.0,
-        name: str | None = None,
+        self, gains: ArrayLike, *, interval: float | None = None, mean_db: float = 0.0, name: str | None = None
     ) -> None:
         super().__init__(gains)
         self._interval = None if interval is None else real("interval", interval, POSITIVE)

@@ -36,9 +36,7 @@ def open_zip(content: bytes) -> zipfile.ZipFile:
 def read_npy(stream: IO[bytes], size: int) -> Any:
     """The array in an NPY stream of `size` bytes."""
     version = np.lib.format.read_magic(stream)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    )
+    read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded; save plain numeric arrays")
@@ -73,7 +71,5 @@ def read_sheets(content: bytes) -> dict[str, bytes]:
                 rows.append([" ".join(cells.as_text(value).replace('"', "").split()) for value in row])
             width = max(map(len, rows), default=0)
             limits.require_unpackable(len(content), width * len(rows))
-            sheets[sheet.title] = "\n".join(
-                "\t".join(row + [""] * (width - len(row))) for row in rows
-            ).encode()
+            sheets[sheet.title] = "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows).encode()
     return sheets

@@ -21,16 +21,12 @@ _LARGEST = 32 << 20  # bytes; no chain needs more
 
 def _parts(tables: list[Table]) -> tuple[Table, int, Any] | None:
     """The table and column of the gains, and the transitions, if the file is laid out as a chain."""
-    matrices = [
-        table for table in tables if _MATRIX & set(columns.words(table.title)) and not any(table.names)
-    ]
+    matrices = [table for table in tables if _MATRIX & set(columns.words(table.title)) and not any(table.names)]
     gains = [(table, index) for table in tables for index in columns.named(table, _GAINS)]
     if len(matrices) == len(gains) == 1:
         return *gains[0], np.column_stack(matrices[0].full_columns(matrices[0].numeric, MOST_STATES))
     table = tables[0]
-    numeric = [
-        index for index in table.numeric if "state" not in columns.words(table.names[index])[:1] or index
-    ]
+    numeric = [index for index in table.numeric if "state" not in columns.words(table.names[index])[:1] or index]
     if (
         len(tables) == 1
         and 2 < len(numeric) <= MOST_STATES + 1
@@ -46,9 +42,7 @@ def holds_chain(path: PathLike, decimal: str | None) -> bool:
         if path == "-" or Path(path).stat().st_size < _LARGEST:
             with reading(path) as content:
                 found = len(content) < _LARGEST and _parts(tables := tables_in(content, Hints(decimal)))
-                return bool(
-                    found and (len(tables) > 1 or ((found[2].real >= 0) & (found[2].real <= 1)).all())
-                )
+                return bool(found and (len(tables) > 1 or ((found[2].real >= 0) & (found[2].real <= 1)).all()))
     return False
 
 

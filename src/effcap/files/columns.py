@@ -52,12 +52,7 @@ def _matches(tables: Sequence[Table], name: str) -> list[tuple[Table, int]]:
     """The columns that `name` spells most exactly."""
     for spell in (str, simplify, _without_unit, lambda text: _without_unit(text.rpartition(".")[2])):
         wanted = name if spell is str else simplify(cells.tidy(name))
-        found = [
-            (table, index)
-            for table in tables
-            for index, own in enumerate(table.names)
-            if spell(own) == wanted
-        ]
+        found = [(table, index) for table in tables for index, own in enumerate(table.names) if spell(own) == wanted]
         if found and name:
             return found
     return []
@@ -88,13 +83,9 @@ def _find_one(tables: list[Table], column: object) -> tuple[Table, int]:
             )
         if not column.isdecimal():
             known = [name for table in tables for name in table.names if name]
-            raise unknown(
-                "column", column, known, allowed=listing(known, 40) or "an index from 0, as none has a name"
-            )
+            raise unknown("column", column, known, allowed=listing(known, 40) or "an index from 0, as none has a name")
         column = int(column)
     table = only_table(tables)
     if isinstance(column, bool) or not hasattr(column, "__index__") or column not in range(len(table.names)):
-        raise InputError(
-            f"column is {column!r}; it must be a name, or an index from 0 to {len(table.names) - 1}"
-        )
+        raise InputError(f"column is {column!r}; it must be a name, or an index from 0 to {len(table.names) - 1}")
     return table, column.__index__()

@@ -47,9 +47,7 @@ def read_constellation(
         tables = tables_in(content, Hints(decimal))
         extras = [table for table in tables if _holds_only_extras(table)]
         if len(extras) == len(tables):
-            found = listing(
-                table.title or listing(filter(None, table.names)) or "one table" for table in tables
-            )
+            found = listing(table.title or listing(filter(None, table.names)) or "one table" for table in tables)
             raise InputError(f"it holds only bit labels or probabilities ({found}), and no points")
         table = only_table(pick_tables([table for table in tables if table not in extras], variable))
         parts = _split(table, variable)
@@ -76,9 +74,7 @@ def read_constellation(
     found = f"{'given' if probabilities is not None else 'equal'} probabilities and "
     found += "no bit labels" if parts.labels is None else "bit labels"
     summary = "; ".join([f"{name}: {rows:,} points from {parts.column}, with {found}", *notes])
-    signal._source = Source(
-        file=name, column=parts.column, rows=rows, used=rows, notes=tuple(notes), summary=summary
-    )
+    signal._source = Source(file=name, column=parts.column, rows=rows, used=rows, notes=tuple(notes), summary=summary)
     return signal
 
 
@@ -115,8 +111,7 @@ def _extras(table: Table) -> _Parts:
         return _Parts(labels=_labels(table, list(range(len(table.names)))))
     chances, bits = columns.named(table, _PROBABILITY), columns.named(table, _LABEL)
     return _Parts(
-        probabilities=_values(table, chances[:1])[0] if chances else None,
-        labels=_labels(table, bits) if bits else None,
+        probabilities=_values(table, chances[:1])[0] if chances else None, labels=_labels(table, bits) if bits else None
     )
 
 
@@ -147,21 +142,14 @@ def _split_unnamed(table: Table) -> _Parts:
     """Points come first. A later column counts only if its values prove what it is."""
     width = len(table.names)
     if width > _WIDEST or len(table.numeric) < width:
-        raise InputError(
-            f"{table.title or 'it'} has {width} unnamed columns; give one row of numbers for each point"
-        )
+        raise InputError(f"{table.title or 'it'} has {width} unnamed columns; give one row of numbers for each point")
     values = _values(table, table.numeric)
     if len(values[0]) == 2 < width:  # a row of I and a row of Q
         return _Parts(_points(list(np.transpose(values))), column="two rows")
-    counted = width > 2 and any(
-        np.array_equal(values[0], np.arange(len(values[0])) + first) for first in (0, 1)
-    )
+    counted = width > 2 and any(np.array_equal(values[0], np.arange(len(values[0])) + first) for first in (0, 1))
     first = int(counted)
     is_chance = [
-        index > first
-        and column.dtype.kind == "f"
-        and column.min() >= 0
-        and abs(column.sum() - 1) < _SUM_TOLERANCE
+        index > first and column.dtype.kind == "f" and column.min() >= 0 and abs(column.sum() - 1) < _SUM_TOLERANCE
         for index, column in enumerate(values)
     ]
     if width == 2 and values[0].dtype.kind == "f" and is_chance[1] and values[1].min() > 0:
@@ -169,10 +157,9 @@ def _split_unnamed(table: Table) -> _Parts:
     end = min(first + (1 if values[first].dtype.kind == "c" else 2), width)
     chances = [index for index in range(end, width) if is_chance[index] and not _is_binary(values[index])][:1]
     bits = [index for index in range(end, width) if index not in chances]
-    if any(
-        (values[index] != np.round(values[index].real)).any() or values[index].real.min() < 0
-        for index in bits
-    ) or (len(bits) > 1 and not all(_is_binary(values[index]) for index in bits)):
+    if any((values[index] != np.round(values[index].real)).any() or values[index].real.min() < 0 for index in bits) or (
+        len(bits) > 1 and not all(_is_binary(values[index]) for index in bits)
+    ):
         raise InputError(
             f"{table.title or 'it'} has {width} columns, and those after I and Q are neither probabilities nor "
             f"labels. It looks like a {width - first}-D constellation; only one or two dimensions are supported"
@@ -181,16 +168,13 @@ def _split_unnamed(table: Table) -> _Parts:
         _points(values[first:end]),
         values[chances[0]] if chances else None,
         _labels(table, bits) if bits else None,
-        table.title
-        or ("column " if end - first == 1 else "columns ") + " and ".join(map(str, range(first, end))),
+        table.title or ("column " if end - first == 1 else "columns ") + " and ".join(map(str, range(first, end))),
     )
 
 
 def _points(parts: list[Any]) -> Any:
     if len(parts) == 2 and any(part.dtype.kind == "c" for part in parts):
-        raise InputError(
-            "it has two complex columns, as a 4-D constellation does; only two dimensions are supported"
-        )
+        raise InputError("it has two complex columns, as a 4-D constellation does; only two dimensions are supported")
     return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0].astype(complex)
 
 
@@ -202,9 +186,7 @@ def _mirror(parts: _Parts) -> _Parts:
     labels = None
     if parts.labels is not None:
         bits = label_bits(parts.labels, len(points))
-        labels = np.hstack(
-            [np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], len(points), axis=0), np.tile(bits, (4, 1))]
-        )
+        labels = np.hstack([np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], len(points), axis=0), np.tile(bits, (4, 1))])
     return parts._replace(
         points=np.concatenate([points, -points.conj(), points.conj(), -points]),
         probabilities=None

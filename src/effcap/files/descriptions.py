@@ -45,10 +45,11 @@ class Omitted(Fading):
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _tabulate(self) -> NoReturn:
         raise InputError(f"the file does not hold the channel {self._name}; give it again as fading")
 
-    _moment = _tabulate = _refuse
+    def _moment(self, order: int) -> NoReturn:
+        self._tabulate()
 
 
 def describe(thing: Any) -> dict[str, Any]:
@@ -65,15 +66,9 @@ def describe(thing: Any) -> dict[str, Any]:
             if "points" in values:
                 values["points"] = np.column_stack([values["points"].real, values["points"].imag])
             return {"kind": kind, "name": thing.name, **values}  # type: ignore[attr-defined]
-    law = getattr(thing, "_law", None)
+    law: Any = getattr(thing, "_law", None)
     if _scipy_family(getattr(getattr(law, "dist", None), "name", "")) is not None:
-        return {
-            "kind": "scipy",
-            "name": thing.name,
-            "family": law.dist.name,
-            "args": law.args,
-            "kwds": law.kwds,
-        }  # type: ignore[union-attr]
+        return {"kind": "scipy", "name": thing.name, "family": law.dist.name, "args": law.args, "kwds": law.kwds}
     return {"kind": "omitted", "name": thing.name}
 
 

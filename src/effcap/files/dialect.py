@@ -115,7 +115,9 @@ def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
         first = above.pop()
     units = rows[above.pop()] if len(above) > 1 and _is_unit_row(rows[above[-1]]) else []
     comments = [split(COMMENT.sub("", line, 1), delimiter) for line in lines[:first] if COMMENT.match(line)]
-    candidates = [row for row in [*comments[-1:], *(rows[number] for number in above)] if _is_header(row, width, needed)]
+    candidates = [
+        row for row in [*comments[-1:], *(rows[number] for number in above)] if _is_header(row, width, needed)
+    ]
     header = candidates[-1] if candidates else []
     names = [*(cell.strip() for cell in header), *[""] * width][: max(width, len(header))]
     if delimiter != SPACES or len(units) == width:

@@ -36,17 +36,11 @@ def inspect_thing(thing: Any) -> Inspection:
         return _constellation(thing)
     if isinstance(thing, Markov):
         rows = list(
-            zip(
-                thing.gains.tolist(),
-                thing.stationary.tolist(),
-                thing.transitions.diagonal().tolist(),
-                strict=True,
-            )
+            zip(thing.gains.tolist(), thing.stationary.tolist(), thing.transitions.diagonal().tolist(), strict=True)
         )
         figures = [(Figure("kind", "Kind"), "Markov chain"), (Figure("mean", "Mean gain"), thing.mean)]
         return Inspection(
-            figures,
-            states=Listing({"gain": "Gain", "share": "Share of frames", "stay": "Stay probability"}, rows),
+            figures, states=Listing({"gain": "Gain", "share": "Share of frames", "stay": "Stay probability"}, rows)
         )
     assert isinstance(thing, RateTable)
     modes = list(zip(thing.snr_db.tolist(), thing.rates.tolist(), strict=True))
@@ -73,9 +67,7 @@ def _trace(trace: Trace) -> Inspection:
     ]
     return Inspection(
         figures,
-        fits=Listing(
-            {"name": "Fitted law, for --fading", "distance": "KS distance (0 is perfect)"}, fit_laws(trace)
-        ),
+        fits=Listing({"name": "Fitted law, for --fading", "distance": "KS distance (0 is perfect)"}, fit_laws(trace)),
     )
 
 
@@ -91,8 +83,8 @@ def _constellation(signal: Constellation) -> Inspection:
         (Figure("entropy", "Entropy", "bits"), signal.entropy),
         (
             Figure("min_distance", "Minimum distance", "at unit energy"),
-            float(KDTree(plane).query(plane, k=2)[0][:, 1].min()),
-        ),  # type: ignore[index]
+            float(np.min(KDTree(plane).query(plane, k=[2])[0])),
+        ),
         (Figure("papr_db", "Peak-to-average power", "dB"), 20 * math.log10(np.abs(places).max())),
         (Figure("label_bits", "Bits in a label"), None if signal.labels is None else signal.labels.shape[1]),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from effcap.files import cells
 from effcap.files.columns import words
 from effcap.files.table import Column
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, floats
 from effcap.support.errors import InputError
 from effcap.support.names import option
 
@@ -92,19 +92,13 @@ def screen(name: str, column: Column, unit: str, *, codes_possible: bool) -> lis
                     f"{declare}; if it is a measurement, pass --missing none (missing=() in Python)"
                 )
     second = np.max(values, where=values < high, initial=-np.inf)
-    if (
-        len(values) > 2
-        and second > (-np.inf if unit == "db" else 0)
-        and in_db(high) - in_db(second) > _STRAY_GAP
-    ):
-        return [
-            f"{cite(values == high)}, {in_db(high) - in_db(second):.0f} dB above every other value. {declare}"
-        ]
+    if len(values) > 2 and second > (-np.inf if unit == "db" else 0) and in_db(high) - in_db(second) > _STRAY_GAP:
+        return [f"{cite(values == high)}, {in_db(high) - in_db(second):.0f} dB above every other value. {declare}"]
     return []
 
 
 def to_gains(values: Floats, unit: str) -> Floats:
     """Linear power gains."""
     if unit == "db":
-        return np.exp(values * (np.log(10) / 10))
+        return floats(np.exp(values * (np.log(10) / 10)))
     return values**2 if unit == "amplitude" else values

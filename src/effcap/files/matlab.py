@@ -54,10 +54,7 @@ def _check_compression(content: bytes) -> None:
     order, start, unpacked = "<" if content[126:128] == b"IM" else ">", 128, 0
     while start + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, start)
-        rest, stream = (
-            content[start + 8 : start + 8 + size] if kind == _COMPRESSED else b"",
-            zlib.decompressobj(),
-        )
+        rest, stream = (content[start + 8 : start + 8 + size] if kind == _COMPRESSED else b"", zlib.decompressobj())
         while rest and not stream.eof:
             unpacked += len(stream.decompress(rest, 1 << 24))
             limits.require_unpackable(len(content), unpacked)
@@ -114,7 +111,7 @@ def _variables(content: bytes) -> Iterator[tuple[str, Any]]:
     from scipy.io import loadmat
 
     _check_compression(content)
-    for name, value in loadmat(io.BytesIO(content)).items():
+    for name, value in loadmat(io.BytesIO(content)).items():  # type: ignore[arg-type]
         if not name.startswith("__"):
             yield from _walk_v5(name, value)
 

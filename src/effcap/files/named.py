@@ -33,7 +33,7 @@ def _refuse_options(name: str, options: dict[str, Any]) -> None:
 
 
 def signal_or_file(signal: Any, **options: Any) -> Signal:
-    """The signal that a name, or a file of points or of modes, stands for. `options` are those of `read_constellation`."""
+    """The signal that a name, or a file of points or of modes, stands for. `options` are the reader's."""
     if is_path(signal, as_signal):
         from effcap.files.constellations import read_constellation
         from effcap.files.rate_tables import holds_rate_table, read_rate_table

@@ -134,7 +134,5 @@ def only_table(tables: list[Table]) -> Table:
     """The table, if there is just one."""
     if len(tables) > 1:
         names = titles(tables)
-        raise InputError(
-            f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}"
-        )
+        raise InputError(f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}")
     return tables[0]

@@ -20,17 +20,7 @@ from effcap.files.text import to_utf8
 from effcap.files.writing import output_format, write_csv, write_mat, writing
 from effcap.queueing.simulation import Traffic
 from effcap.signals.base import Signal
-from effcap.support.checks import (
-    FINITE,
-    NON_NEGATIVE,
-    POSITIVE,
-    Range,
-    distribution,
-    real,
-    reals,
-    vector,
-    whole,
-)
+from effcap.support.checks import FINITE, NON_NEGATIVE, POSITIVE, Range, distribution, real, reals, vector, whole
 from effcap.support.display import jsonable
 from effcap.support.errors import InputError, warn
 from effcap.support.version import __version__
@@ -41,14 +31,7 @@ FORMATS = ("json", "csv", "mat")
 _TOLERANCE = Range(1e-7, 0.5, "from 1e-7 to 0.5")
 _LONGEST_TRACE = 1_000_000  # a longer one is named in the file, but not copied into it
 _SETTING = ("policy", "snr_db", "theta", "tb", "peak_db")
-_FIGURES = (
-    "effective_capacity",
-    "mean_rate",
-    "average_power",
-    "peak_power",
-    "log_cutoff",
-    "silent_probability",
-)
+_FIGURES = ("effective_capacity", "mean_rate", "average_power", "peak_power", "log_cutoff", "silent_probability")
 
 
 def save_policy(
@@ -64,9 +47,7 @@ def save_policy(
     """
     kind, subject, solution = output_format(path, FORMATS), solution, getattr(solution, "solution", solution)
     if not isinstance(solution, Solution):
-        raise InputError(
-            f"solution is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy"
-        )
+        raise InputError(f"solution is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
     solution._require_one_point("save_policy")
     if points is not None and tolerance is not None:
         raise InputError("points and tolerance both set the table's size; give only one")
@@ -74,9 +55,7 @@ def save_policy(
         table = solution
     else:
         allowed = real("tolerance", 1e-4 if tolerance is None else tolerance, _TOLERANCE)
-        table = tabulate_policy(
-            solution, None if points is None else whole("points", points, 2, MOST_ROWS), allowed
-        )
+        table = tabulate_policy(solution, None if points is None else whole("points", points, 2, MOST_ROWS), allowed)
         notes = []
         if points is None and table.error > allowed:
             notes.append(
@@ -87,9 +66,7 @@ def save_policy(
         for text in notes:
             warn(text)
         unit_dbm = (
-            subject.average_dbm - subject.snr_db
-            if subject is not solution
-            else getattr(subject, "unit_dbm", None)
+            subject.average_dbm - subject.snr_db if subject is not solution else getattr(subject, "unit_dbm", None)
         )
         table = dataclasses.replace(
             table, unit_dbm=unit_dbm, _traffic=getattr(subject, "_traffic", None), warnings=tuple(notes)
@@ -137,9 +114,7 @@ def load_policy(path: PathLike) -> PolicyTable:
         text = to_utf8(content) if b"format" in content.replace(b"\0", b"") else b""
         document = parse_json(text) if text.lstrip().startswith(b"{") else None
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise InputError(
-                "it is not a saved policy; only the JSON that save_policy or --save writes can be loaded"
-            )
+            raise InputError("it is not a saved policy; only the JSON that save_policy or --save writes can be loaded")
         if document["format_version"] != FORMAT_VERSION:
             raise InputError(
                 f"it has format version {document['format_version']!r}, and effcap {__version__} reads up to "
@@ -177,9 +152,7 @@ def _rule(document: dict[str, Any]) -> TableRule | StateRule:
     if document["lookup"] == "state" and powers.shape == gains.shape:
         return StateRule(gains, distribution("shares", document["shares"], len(gains)), powers)
     if document["lookup"] != "linear" or powers.shape not in ((1, len(gains)), (2, len(gains))):
-        raise InputError(
-            f"its {document['lookup']!r} table has {len(gains)} gains, but powers of shape {powers.shape}"
-        )
+        raise InputError(f"its {document['lookup']!r} table has {len(gains)} gains, but powers of shape {powers.shape}")
     if np.min(np.diff(gains), initial=math.inf) < 0:
         raise InputError("its gains are not in increasing order")
     return TableRule(gains, distribution("shares", document["shares"], len(powers)), powers)

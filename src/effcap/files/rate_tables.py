@@ -33,7 +33,9 @@ def read_rate_table(path: PathLike, *, variable: str | None = None, decimal: str
             raise InputError(f"column {names[0]} is not in dB; thresholds must be")
         thresholds, rates = table.full_columns(indices, MOST_MODES)
         modes = RateTable(thresholds, rates, name=file_name(path))
-    summary = f"{modes.name}: {len(rates)} modes, with thresholds in dB from column {names[0]} and bit/s/Hz from {names[1]}"
+    summary = (
+        f"{modes.name}: {len(rates)} modes, with thresholds in dB from column {names[0]} and bit/s/Hz from {names[1]}"
+    )
     modes._source = Source(
         file=modes.name, column=" and ".join(names), rows=len(rates), used=len(rates), summary=summary
     )
@@ -46,9 +48,7 @@ def _choose(table: Table) -> list[int]:
     if table.names == ["", ""]:
         return [0, 1]
     others = columns.named(table, _NOT_PER_HERTZ)
-    rates = columns.named(table, _EFFICIENCY) or [
-        index for index in columns.named(table, _RATE) if index not in others
-    ]
+    rates = columns.named(table, _EFFICIENCY) or [index for index in columns.named(table, _RATE) if index not in others]
     thresholds = columns.named(table, _THRESHOLD)
     if len(thresholds) != 1 or len(rates) != 1:
         raise InputError(

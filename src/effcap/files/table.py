@@ -58,9 +58,7 @@ class Table(ABC):
             limits.require_within("rows", len(part.values), most)
             if not np.isfinite(part.values).all():
                 place = part.place(int(np.isfinite(part.values).argmin()))
-                raise InputError(
-                    f"{place} has no finite value in column {self.label(index)}; every row needs one"
-                )
+                raise InputError(f"{place} has no finite value in column {self.label(index)}; every row needs one")
         return [part.values for part in parts]
 
     def label(self, index: int) -> str:
@@ -81,9 +79,7 @@ def convert(
                 if cells.is_number(text)
                 else f"If that means 'no value', declare it with {option('missing')}"
             )
-            raise InputError(
-                f"{place(index)} has {text[:40]!r} in column {name}, which is not a number. {cure}"
-            )
+            raise InputError(f"{place(index)} has {text[:40]!r} in column {name}, which is not a number. {cure}")
         values.append(math.nan if number is None else number.value)
         if number is not None and number.unit:
             units.add(number.unit)
@@ -150,7 +146,5 @@ def array_tables(arrays: Mapping[str, Any], others: Sequence[str], hints: Hints)
     tables += [ArrayTable("", list(group), list(group.values()), hints) for group in vectors.values()]
     tables = [table for table in tables if table.numeric]
     if not tables:
-        raise InputError(
-            f"it holds no vector or matrix of numbers{': ' if unused else ''}{'; '.join(unused[:8])}"
-        )
+        raise InputError(f"it holds no vector or matrix of numbers{': ' if unused else ''}{'; '.join(unused[:8])}")
     return tables

@@ -77,9 +77,7 @@ class TextTable(Table):
             numbers: Sequence[int] = range(first_line, first_line + block.count(b"\n") + 1)
             if arrays is None:
                 numbers, rows = self._rows(first_line, block)
-                arrays = [
-                    self._convert(rows, numbers, *wanted) for wanted in zip(indices, units, strict=True)
-                ]
+                arrays = [self._convert(rows, numbers, *wanted) for wanted in zip(indices, units, strict=True)]
             for part, array in zip(parts, arrays, strict=True):
                 part.append(array)
             starts.append(starts[-1] + len(arrays[0]))
@@ -102,12 +100,7 @@ class TextTable(Table):
         if self._hints.decimal is None and decimal == "," and not any("," in text for text in texts):
             decimal = "."
         return convert(
-            texts,
-            self.label(index),
-            decimal,
-            self._hints,
-            units,
-            lambda row: f"{self._line_word} {numbers[row]:,}",
+            texts, self.label(index), decimal, self._hints, units, lambda row: f"{self._line_word} {numbers[row]:,}"
         )
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
@@ -163,7 +156,8 @@ class TextTable(Table):
                 continue
             if _is_aside(row[0]) or self._is_remark(row):
                 note = f"{self._line_word} {number:,} is not data and was skipped"
-                self.notes += [note] * (note not in self.notes and len(self.notes) < 10)
+                if note not in self.notes and len(self.notes) < 10:
+                    self.notes.append(note)
                 continue
             if "".join(row[width:]).strip() or (delimiter == dialect.SPACES and len(row) < width):
                 raise InputError(
@@ -176,11 +170,7 @@ class TextTable(Table):
 
     def _is_remark(self, row: list[str]) -> bool:
         """Whether the row is a line of prose, such as a footer, in a table of several columns."""
-        if (
-            len(self.names) == 1
-            or not re.match(r"\s*[^\W\d]|\s*[-=*_]{4}", row[0])
-            or cells.is_missing(row[0])
-        ):
+        if len(self.names) == 1 or not re.match(r"\s*[^\W\d]|\s*[-=*_]{4}", row[0]) or cells.is_missing(row[0]):
             return False
         if self._dialect.delimiter == dialect.SPACES:
             return len(row) != len(self.names) and 0 in self.numeric
@@ -203,27 +193,17 @@ def _first_lines(content: bytes) -> list[str]:
 def _one_row_as_column(content: bytes, hints: Hints) -> bytes | None:
     """The content with one value on each line, if all its numbers stand in a single row."""
     lines = content.split(b"\n", 40)
-    filled = [
-        line
-        for line in lines
-        if line.strip(b" \t,;") and not dialect.COMMENT.match(line[:9].decode("latin1"))
-    ]
-    if len(lines) > 40 and lines[-1].strip() or not filled:
+    filled = [line for line in lines if line.strip(b" \t,;") and not dialect.COMMENT.match(line[:9].decode("latin1"))]
+    if (len(lines) > 40 and lines[-1].strip()) or not filled:
         return None
     *titles, row = filled
     start = row[:4096].decode(errors="ignore")
-    marks = [
-        mark for mark in ("\t", ";", "|", ", ", " " if hints.decimal == "," else ",", " ") if mark in start
-    ]
+    marks = [mark for mark in ("\t", ";", "|", ", ", " " if hints.decimal == "," else ",", " ") if mark in start]
     values = start.split(marks[0]) if marks else []
     if sum(map(cells.is_number, values)) < 3:
         return None
     for title in titles:
         words = [word for word in title.decode().split(marks[0]) if word.strip()]
-        if (
-            len(words) > 1
-            and (marks[0] != " " or len(words) == len(values))
-            or any(map(cells.is_number, words))
-        ):
+        if (len(words) > 1 and (marks[0] != " " or len(words) == len(values))) or any(map(cells.is_number, words)):
             return None
     return b"\n".join([*titles[-1:], row.strip(b"[] ").replace(marks[0].encode(), b"\n")])

@@ -46,9 +46,7 @@ def read_trace(
         interval: The seconds between samples.
     """
     unit = None if unit is None else choose("unit", unit, levels.UNITS)
-    declared = (
-        [missing] if isinstance(missing, str | int | float) else list(() if missing is None else missing)
-    )
+    declared = [missing] if isinstance(missing, str | int | float) else list(() if missing is None else missing)
     hints = Hints(decimal, frozenset(cells.tidy(str(code)) for code in declared))
     with reading(path) as content:
         table, indices = _choose(pick_tables(tables_in(content, hints), variable), column, variable)
@@ -59,11 +57,10 @@ def read_trace(
         present = ~np.isnan(data.values)
         if not present.any():
             raise InputError(f"column {name} has no values in its {len(present):,} rows")
+        warnings: list[str]
         if data.values.dtype.kind == "c":
             if unit not in (None, "amplitude"):
-                raise InputError(
-                    f"column {name} is complex, so it is an amplitude and cannot be read as {unit}"
-                )
+                raise InputError(f"column {name} is complex, so it is an amplitude and cannot be read as {unit}")
             data, unit, warnings = data._replace(values=np.abs(data.values)), "amplitude", []
             notes.append("complex values count by their magnitude")
         else:
@@ -78,15 +75,13 @@ def read_trace(
         if mean == 0:
             raise InputError(f"column {name} is all zero; at least one gain must be above 0")
         mean_db = 10 * math.log10(mean) if normalize else 0.0
-        trace = Trace(
-            gains / mean if normalize else gains, interval=interval, mean_db=mean_db, name=file_name(path)
-        )
+        trace = Trace(gains / mean if normalize else gains, interval=interval, mean_db=mean_db, name=file_name(path))
     zeros = len(gains) - int(np.count_nonzero(gains))
     parts = [
         f"column {name}: used {len(gains):,} of {len(present):,} rows, read as {levels.UNITS[unit]}"
         + (f" and scaled to mean 1 (from {mean_db:.4g} dB)" if normalize else ""),
-        *[f"{len(present) - len(gains):,} with no value skipped"] * (len(gains) < len(present)),
-        *[f"{zeros:,} zero gains kept"] * (zeros > 0),
+        f"{len(present) - len(gains):,} with no value skipped" if len(gains) < len(present) else "",
+        f"{zeros:,} zero gains kept" if zeros else "",
         *notes,
     ]
     trace._source = Source(
@@ -98,7 +93,7 @@ def read_trace(
         used=len(gains),
         zeros=zeros,
         notes=tuple(notes),
-        summary=f"{trace.name}, {'; '.join(parts)}",
+        summary=f"{trace.name}, {'; '.join(filter(None, parts))}",
         warnings=tuple(f"{trace.name}: {text}" for text in warnings),
     )
     for text in trace._source.warnings:
@@ -119,11 +114,7 @@ def _choose(tables: list[Table], column: object, variable: str | None) -> tuple[
         for index in table.numeric
         if (id(table), index) not in paired and not _counts_rows(table, index)
     ]
-    named = [
-        (table, found)
-        for table, found in singles
-        if _CHANNEL_WORDS & set(columns.words(table.names[found[0]]))
-    ]
+    named = [(table, found) for table, found in singles if _CHANNEL_WORDS & set(columns.words(table.names[found[0]]))]
     candidates = pairs + named or singles or [(table, [index]) for table in tables for index in table.numeric]
     if len(candidates) == 1:
         return candidates[0]
@@ -140,9 +131,7 @@ def _choose(tables: list[Table], column: object, variable: str | None) -> tuple[
         for table, found in candidates
     )
     also = f" and {option('variable')}" if len(tables) > 1 and any(table.title for table in tables) else ""
-    raise InputError(
-        f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}"
-    )
+    raise InputError(f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}")
 
 
 def _counts_rows(table: Table, index: int) -> bool:
@@ -157,8 +146,7 @@ def _combine(parts: list[Column], hints: Hints) -> Column:
     numbers = (cells.parse(code) for code in hints.missing)
     codes = [number.value for number in numbers if number is not None]
     arrays: list[Any] = [
-        np.where(np.isin(part.values, codes), math.nan, part.values) if codes else part.values
-        for part in parts
+        np.where(np.isin(part.values, codes), math.nan, part.values) if codes else part.values for part in parts
     ]
     if len(arrays) == 2 and any(array.dtype.kind == "c" for array in arrays):
         raise InputError("a pair of columns must be real, one for I and one for Q")
@@ -170,9 +158,8 @@ def _settle_unit(name: str, data: Column, unit: str | None, notes: list[str]) ->
     stated = levels.stated_unit(name, data)
     if unit is None and stated is None:
         unit, reason = levels.infer_unit(name, data.values)
-        notes += [reason] * bool(reason)
+        if reason:
+            notes.append(reason)
     elif unit and stated and unit != stated:
-        return unit, [
-            f"column {name} says that it is {levels.UNITS[stated]}, but was read as {levels.UNITS[unit]}"
-        ]
+        return unit, [f"column {name} says that it is {levels.UNITS[stated]}, but was read as {levels.UNITS[unit]}"]
     return unit or str(stated), []

@@ -19,13 +19,9 @@ def output_format(path: PathLike, formats: Collection[str]) -> str:
     target = Path(path).expanduser()
     suffix = target.suffix.lower().lstrip(".")
     if suffix not in formats:
-        raise InputError(
-            f"cannot tell what to write to {target}; its name must end in .{', .'.join(formats)}"
-        )
+        raise InputError(f"cannot tell what to write to {target}; its name must end in .{', .'.join(formats)}")
     if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
-        reason = (
-            "it is a folder" if target.is_dir() else f"{target.parent} is not a folder that can be written"
-        )
+        reason = "it is a folder" if target.is_dir() else f"{target.parent} is not a folder that can be written"
         raise InputError(f"cannot write {target}: {reason}")
     return suffix
 
@@ -59,6 +55,4 @@ def write_mat(path: PathLike, variables: Mapping[str, Any]) -> None:
     from scipy.io import savemat
 
     with writing(path) as scratch:
-        savemat(
-            scratch, {name: value for name, value in variables.items() if value is not None}, oned_as="column"
-        )
+        savemat(scratch, {name: value for name, value in variables.items() if value is not None}, oned_as="column")

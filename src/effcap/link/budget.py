@@ -51,9 +51,7 @@ class Link(NamedTuple):
     @property
     def unit_dbm(self) -> float:
         """The transmit power that arrives as strong as the noise at a gain of 1."""
-        return (
-            _THERMAL_DBM_PER_HZ + 10 * math.log10(self.bandwidth) + self.noise_figure_db + self.path_loss_db
-        )
+        return _THERMAL_DBM_PER_HZ + 10 * math.log10(self.bandwidth) + self.noise_figure_db + self.path_loss_db
 
     @property
     def peak_db(self) -> float | None:
@@ -86,10 +84,7 @@ def make_link(signal: Any, fading: Any, given: dict[str, Any]) -> Link:
     """Check the keyword arguments of `design` or `max_rate`."""
     if (given["delay"] is None) == (given["buffer"] is None):
         raise InputError("give exactly one of delay, in seconds, and buffer, in bits")
-    bandwidth, frame = (
-        real("bandwidth", given["bandwidth"], POSITIVE),
-        _optional("frame", given["frame"], POSITIVE),
-    )
+    bandwidth, frame = (real("bandwidth", given["bandwidth"], POSITIVE), _optional("frame", given["frame"], POSITIVE))
     sent, frame = _framed(as_signal(signal), bandwidth, frame, given["packet_error"])
     channel, doppler = as_fading(fading), _optional("doppler", given["doppler"], POSITIVE)
     if isinstance(channel, Trace) and channel.interval is None:
@@ -123,21 +118,15 @@ def make_link(signal: Any, fading: Any, given: dict[str, Any]) -> Link:
     )
 
 
-def _framed(
-    signal: Signal, bandwidth: float, frame: float | None, error: float | None
-) -> tuple[Signal, float]:
+def _framed(signal: Signal, bandwidth: float, frame: float | None, error: float | None) -> tuple[Signal, float]:
     """The signal and the frame. For short packets, either one gives the other its length."""
     if frame is None:
         if signal._blocklength is None:
-            raise InputError(
-                "frame is needed, in seconds, unless the signal is a short packet with its blocklength"
-            )
+            raise InputError("frame is needed, in seconds, unless the signal is a short packet with its blocklength")
         frame = signal._blocklength / bandwidth
     symbols = bandwidth * frame
     if symbols < 1 - 1e-9:
-        raise InputError(
-            f"bandwidth × frame is {symbols:.3g} symbols; a frame needs at least 1. Use hertz and seconds"
-        )
+        raise InputError(f"bandwidth × frame is {symbols:.3g} symbols; a frame needs at least 1. Use hertz and seconds")
     if error is not None:
         signal = ShortPacket(signal, blocklength=round(symbols), error=error)
     if signal._blocklength is not None and not math.isclose(symbols, signal._blocklength, rel_tol=1e-6):

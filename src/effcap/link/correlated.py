@@ -72,22 +72,14 @@ class _Sizer:
         ), rates
 
     def least_effort(
-        self,
-        shape: _Shape,
-        low: float,
-        high: float,
-        target: float,
-        blocks: Callable[[], Iterable[Any]],
-        fine: float,
+        self, shape: _Shape, low: float, high: float, target: float, blocks: Callable[[], Iterable[Any]], fine: float
     ) -> float:
         """The effort that just meets `target`: inf if `high` does not, and it may be below `low`."""
         for _ in range(12):
             efforts = np.linspace(low, high, LANES)
             policies, rates = self.candidates(shape, efforts)
             rates = np.broadcast_to(rates, LANES)
-            late = self.coder.violations(
-                policies, rates / self.link.bandwidth, self.link.deadline(rates), blocks()
-            )
+            late = self.coder.violations(policies, rates / self.link.bandwidth, self.link.deadline(rates), blocks())
             failing = np.flatnonzero(late > target)
             if not len(failing):
                 low, high = low - max(high - low, 3.0), low
@@ -95,7 +87,7 @@ class _Sizer:
             last = int(failing[-1])
             if last == LANES - 1:
                 return math.inf
-            low, high = efforts[last : last + 2].tolist()
+            low, high = float(efforts[last]), float(efforts[last + 1])
             if high - low <= fine:
                 # Where the violation falls off a cliff, nothing short of the far side is safe.
                 steady = late[last + 1] > late[last] / 30
@@ -145,9 +137,7 @@ class _Sizer:
         design = make_design(link, rate, dataclasses.replace(scored, peak_db=policy.peak_db, warnings=()))
         run = simulate(design, frames=frames, seed=seed, workers=link.workers)
         row = run.tail(link.deadline(rate))[0]
-        return dataclasses.replace(
-            design, confirmation=run, measured_violation=float(row.probability * row.observed)
-        )
+        return dataclasses.replace(design, confirmation=run, measured_violation=float(row.probability * row.observed))
 
 
 def _frames_needed(link: Link) -> int:
@@ -156,9 +146,7 @@ def _frames_needed(link: Link) -> int:
         least = _FADES_IN_A_TRACE * process.memory / process.length
         if link.violation < least:
             shown = (
-                f"It can show a violation of {least:.2g} or more"
-                if least < 1
-                else "It can show no violation at all"
+                f"It can show a violation of {least:.2g} or more" if least < 1 else "It can show no violation at all"
             )
             raise InputError(
                 f"{link.fading.name} is too short to show a violation of {link.violation:g}: it lasts "
@@ -185,9 +173,7 @@ def size_by_replay(
     """The least effort that meets the target. `fading` has no memory, and `naive` is the answer for it."""
     sizer, frames, once = _Sizer(link, fading, demand), _frames_needed(link), isinstance(link.process, Replay)
     with muted():
-        kept = list(
-            sizer.coder.blocks(frames if once else min(frames, _MOST_KEPT), link.seed, _SEARCH, link.workers)
-        )
+        kept = list(sizer.coder.blocks(frames if once else min(frames, _MOST_KEPT), link.seed, _SEARCH, link.workers))
         shape, effort = sizer.best_shape(start, kept)
         del kept
         if not once and effort < math.inf:

@@ -71,8 +71,8 @@ def design(
 
     >>> link = design("64qam", "rayleigh", rate=1e6, delay=0.01, violation=1e-5, bandwidth=180e3,
     ...               frame=1e-3, path_loss_db=110, noise_figure_db=7)
-    >>> round(link.average_dbm, 1)
-    18.4
+    >>> round(link.average_dbm, 2)
+    18.47
     """
     link, rate = make_link(signal, fading, locals()), real("rate", rate, POSITIVE)
     if isinstance(link.process, Independent):
@@ -131,9 +131,7 @@ def max_rate(
         best = most_rate(link, link.fading, snr_db)
         return make_design(link, best.effective_capacity * link.bandwidth, best, **extras)
     if floor is not None:
-        raise InputError(
-            f"max_rate takes min_bits_per_joule only on independent frames, not on {link.process.kind}"
-        )
+        raise InputError(f"max_rate takes min_bits_per_joule only on independent frames, not on {link.process.kind}")
     gains = memoryless(link.fading)
     with muted():
         best = most_rate(link, gains, snr_db)
@@ -141,6 +139,4 @@ def max_rate(
         -_DB_PER_DECADE * math.log10(best.mean_rate * link.bandwidth),
         (best.effective_capacity * link.bandwidth, best),
     )
-    return size_by_replay(
-        link, gains, lambda effort: (snr_db, 10 ** (-effort / _DB_PER_DECADE)), start, naive
-    )
+    return size_by_replay(link, gains, lambda effort: (snr_db, 10 ** (-effort / _DB_PER_DECADE)), start, naive)

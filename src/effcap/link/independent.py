@@ -67,10 +67,7 @@ def most_rate(link: Link, fading: Fading, snr_db: float) -> Solution:
                 log_theta = boundary(surplus, log_theta, -math.inf)
             else:
                 log_theta = boundary(lambda place: -surplus(place), log_theta, math.inf)
-    if (
-        not log_theta < math.log(_GREATEST_EXPONENT / link.tb)
-        or (best := at(log_theta)).effective_capacity == 0
-    ):
+    if not log_theta < math.log(_GREATEST_EXPONENT / link.tb) or (best := at(log_theta)).effective_capacity == 0:
         raise InfeasibleError(
             f"{link.signal.name} can carry no rate within this target at {snr_db + link.unit_dbm:.4g} dBm: "
             "frames that deliver nothing come too often"

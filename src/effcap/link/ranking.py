@@ -43,9 +43,7 @@ class Ranking(Displayed):
 
     def _grids(self) -> list[Grid]:
         heads = ["Signal", "Average (dBm)", "Peak (dBm)"]
-        heads += (
-            ["Rate (bit/s)", "At constant power"] if self.seeks_rate else ["Saving over constant power (dB)"]
-        )
+        heads += ["Rate (bit/s)", "At constant power"] if self.seeks_rate else ["Saving over constant power (dB)"]
         rows = [
             [entry.signal, round(entry.average_dbm, 2), round(entry.peak_dbm, 2)]
             + ([entry.rate, entry.constant_rate] if self.seeks_rate else [round(entry.saving_db, 2)])
@@ -83,9 +81,7 @@ def rank(size: Callable[..., Design], signals: Sequence[Signal], fading: Any, **
         except InfeasibleError:
             saving, rate = math.inf, 0.0
         against = (math.nan, rate) if seeks_rate else (saving, math.nan)
-        found.append(
-            (sized, Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against))
-        )
+        found.append((sized, Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against)))
     if not found:
         raise InfeasibleError("; ".join(entry.reason for entry in failed))
     found.sort(key=lambda pair: (-pair[0].rate, pair[0].average_dbm))

@@ -40,9 +40,7 @@ class Coder:
         def block(number: int) -> Any:
             rng = stream(seed, purpose, number)
             drawn = process.draw(number, rng)[: frames - number * process.block]
-            codes = (
-                drawn + 1 if process.states is not None else (drawn.view(np.int64) >> _SHIFT) - self._first
-            )
+            codes = drawn + 1 if process.states is not None else (drawn.view(np.int64) >> _SHIFT) - self._first
             codes = np.clip(codes, 0, len(self._gains) - 1, out=codes).astype(np.uint16)
             if self._lost:
                 codes[rng.random(len(codes)) < self._lost] = 0
@@ -50,13 +48,9 @@ class Coder:
 
         return ordered_map(block, range(-(-frames // process.block)), 1 if process.in_order else workers)
 
-    def violations(
-        self, candidates: Solution, arrivals: Floats, deadlines: Floats, blocks: Iterable[Any]
-    ) -> Floats:
+    def violations(self, candidates: Solution, arrivals: Floats, deadlines: Floats, blocks: Iterable[Any]) -> Floats:
         """The share of frames in which each of `LANES` candidates is late. An unstable one always is."""
-        steps = np.ascontiguousarray(
-            1 - candidates.rate(self._gains[:, None]) * _HEADROOM / arrivals, dtype=np.float32
-        )
+        steps = np.ascontiguousarray(1 - candidates.rate(self._gains[:, None]) * _HEADROOM / arrivals, dtype=np.float32)
         lengths, late, frames = np.zeros(LANES, np.float32), np.zeros(LANES, np.int64), 0
         for codes in blocks:
             _replay(codes, steps, deadlines.astype(np.float32), lengths, late)

@@ -64,10 +64,7 @@ class Design(Displayed):
         Figure("theta", "QoS exponent theta", "per bit"),
         Figure("bits_per_joule", "Energy efficiency", "bit/J"),
         Figure("power_range_dbm", "Powers that meet the floor", "dBm"),
-        *(
-            Figure(name, None)
-            for name in ("bandwidth", "frame", "path_loss_db", "noise_figure_db", "solution")
-        ),
+        *(Figure(name, None) for name in ("bandwidth", "frame", "path_loss_db", "noise_figure_db", "solution")),
         *(Figure(name, None) for name in ("confirmation", "independent", "assumptions", "warnings")),
     )
 
@@ -80,9 +77,7 @@ class Design(Displayed):
         remarks = []
         if self.confirmation is not None:
             row = self.confirmation.tail(self._traffic.deadline)[0]
-            seen = (
-                f"{row.low:.2g} to {row.high:.2g} (95% interval)" if row.observed else f"below {row.high:.2g}"
-            )
+            seen = f"{row.low:.2g} to {row.high:.2g} (95% interval)" if row.observed else f"below {row.high:.2g}"
             remarks.append(f"In {self.confirmation.frames:,} simulated frames, the violation was {seen}.")
         if (naive := self.independent) is not None:
             remarks.append(
@@ -95,6 +90,7 @@ class Design(Displayed):
 def make_design(link: Link, rate: float, solution: Solution, **extras: Any) -> Design:
     """The design that sends `rate` with `solution`."""
     shared = ("signal", "fading", "violation", "delay", "buffer", "bandwidth", "frame", "doppler")
+    extras.setdefault("warnings", solution.warnings)
     return Design(
         **{name: getattr(link, name) for name in (*shared, "path_loss_db", "noise_figure_db")},
         policy=solution.policy,
@@ -103,12 +99,10 @@ def make_design(link: Link, rate: float, solution: Solution, **extras: Any) -> D
         peak_dbm=10 * math.log10(solution.peak_power) + link.unit_dbm,
         theta=solution.theta,
         solution=solution,
-        bits_per_joule=None
-        if link.circuit_power is None
-        else link.bits_per_joule(rate, solution.average_power),
+        bits_per_joule=None if link.circuit_power is None else link.bits_per_joule(rate, solution.average_power),
         assumptions=_assumptions(link),
         _traffic=Traffic(rate / link.bandwidth, link.frame, link.doppler, link.deadline(rate)),
-        **{"warnings": solution.warnings} | extras,
+        **extras,
     )
 
 
@@ -117,9 +111,7 @@ def _assumptions(link: Link) -> tuple[str, ...]:
     if signal._gap_db:
         codes = f"codes within {signal._gap_db:g} dB of the rates used"
     else:
-        codes = (
-            "ideal codes" if signal._spread is not None else f"codes that reach the rates of {signal.name}"
-        )
+        codes = "ideal codes" if signal._spread is not None else f"codes that reach the rates of {signal.name}"
     if isinstance(link.process, Independent):
         frames += " (slow fading needs more power: give its Doppler shift)"
     elif isinstance(link.process, Replay):

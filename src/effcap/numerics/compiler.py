@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 
 from effcap.numerics import kernel_cache
-from effcap.numerics.link_only import LinkOnly
+from effcap.numerics.shortcuts import HELPER_PIPELINE, KERNEL_PIPELINE
 
 Record: TypeAlias = Any
 """One element of a structured array, whose fields compiled code reads as attributes."""
@@ -22,7 +22,8 @@ Records: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
+_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HELPER_PIPELINE}
+_OUTER = {**_COMMON, "nogil": True, "pipeline_class": KERNEL_PIPELINE}
 _LOADING = threading.Lock()
 
 
@@ -30,9 +31,7 @@ def _inner(function: _Function, **options: Any) -> _Function:
     compiled = numba.njit(**{**_INNER, **options})(function)
     # Numba would compile a copy for each constant argument, which doubles the first run's wait.
     template = compiled.get_call_template
-    compiled.get_call_template = lambda types, keywords: template(
-        tuple(map(numba.types.unliteral, types)), keywords
-    )
+    compiled.get_call_template = lambda types, keywords: template(tuple(map(numba.types.unliteral, types)), keywords)
     return cast(_Function, compiled)
 
 
@@ -51,8 +50,7 @@ def summing(function: _Function) -> _Function:
     return _inner(function, fastmath={"contract", "reassoc", "nsz"})
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile `function` at its first call, or load it from the disk. It releases the GIL."""
+def _on_first_call(function: _Function, prepare: Callable[[Any], Any]) -> _Function:
     loaded: list[Any] = []
 
     @functools.wraps(function)
@@ -61,7 +59,26 @@ def kernel(function: _Function) -> _Function:
             with _LOADING:
                 if not loaded:
                     signature = tuple(numba.typeof(argument) for argument in arguments)
-                    loaded.append(kernel_cache.load(function, signature, {**_COMMON, "nogil": True}))
+                    loaded.append(prepare(kernel_cache.load(function, signature, _OUTER)))
         return loaded[0](*arguments)
 
     return cast(_Function, call)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` at its first call, or load it from the disk. It releases the GIL."""
+    return _on_first_call(function, lambda compiled: compiled)
+
+
+def unchecked_kernel(function: _Function) -> _Function:
+    """Like `kernel`, without checking each call's types, which for nested tuples outlasts a solve.
+
+    The caller must pass only contiguous arrays that this package made.
+    """
+
+    def prepare(compiled: Any) -> Any:
+        entry = functools.partial(compiled.get_overload(compiled.signatures[0]))
+        entry.__dict__["owner"] = compiled  # keeps the machine code alive
+        return entry
+
+    return _on_first_call(function, prepare)

@@ -30,9 +30,7 @@ def _basis(degree: int) -> tuple[Floats, Floats, Floats]:
     to_powers = np.zeros((degree + 1, degree + 1))
     to_powers[0, 0], to_powers[1, :2] = 1, (-1, 2)
     for order in range(2, degree + 1):
-        to_powers[order] = (
-            4 * np.roll(to_powers[order - 1], 1) - 2 * to_powers[order - 1] - to_powers[order - 2]
-        )
+        to_powers[order] = 4 * np.roll(to_powers[order - 1], 1) - 2 * to_powers[order - 1] - to_powers[order - 2]
     return (1 + np.cos(angles)) / 2, to_series, to_powers
 
 

@@ -20,10 +20,12 @@ import llvmlite.binding
 import numba
 import numpy as np
 
+from effcap.numerics.shortcuts import load_directly
 from effcap.support.progress import announce
 from effcap.support.storage import cache_folder
 
 _CHECKSUM = "checksum"
+_UNSEEN = ("compiler.py", "shortcuts.py")  # they shape the code without being called
 _BUILDS_KEPT = 4  # for each kernel: several environments may share one cache
 
 
@@ -64,14 +66,13 @@ def _compile(
         compiled = numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    compiled.compile(signature)
+    if folder is None or not load_directly(compiled, signature):
+        compiled.compile(signature)
     compiled.disable_compile()
     return compiled
 
 
-def _build(
-    function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any], home: Path
-) -> Any:
+def _build(function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any], home: Path) -> Any:
     home.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(dir=home.parent, prefix=".part"))
     try:
@@ -104,7 +105,8 @@ def _is_sound(folder: Path) -> bool:
 
 def _fingerprint(function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]) -> str:
     parts = {sys.version, numba.__version__, np.__version__, llvmlite.binding.get_host_cpu_name()}
-    parts |= {str(signature), _file_stamp(str(Path(__file__).with_name("compiler.py"))), str(sorted(options))}
+    parts |= {str(signature), str(sorted(options))}
+    parts |= {_file_stamp(str(Path(__file__).with_name(name))) for name in _UNSEEN}
     _collect_sources(function, parts)
     return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:16]
 

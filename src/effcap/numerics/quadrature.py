@@ -14,7 +14,7 @@ SIZE = 16
 
 def _rule() -> tuple[Floats, Floats, Floats, Floats]:
     inner = legendre.Legendre.basis(SIZE - 1).deriv()
-    x = inner.roots()
+    x = inner.roots().astype(float)
     x = np.concatenate([[-1], x - inner(x) / inner.deriv()(x), [1]])
     highest, second = legendre.legvander(x, SIZE - 1).T[:-3:-1]
     weights = 1 / (SIZE * (SIZE - 1) * highest**2)

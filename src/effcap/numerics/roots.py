@@ -36,9 +36,7 @@ def start(low: float, high: float, point: float) -> Search:
 @inlined
 def reopen(search: Search, low: float, high: float) -> Search:
     """The same search with a fresh bracket, for when the values so far were only rough."""
-    return Search(
-        low, high, search.point, search.last_point, search.last_miss, search.last_slope, math.inf, 0.0
-    )
+    return Search(low, high, search.point, search.last_point, search.last_miss, search.last_slope, math.inf, 0.0)
 
 
 @inlined

@@ -13,7 +13,7 @@ from effcap.fading.names import FadingLike, as_fading
 from effcap.signals.constellation import Constellation
 from effcap.signals.gaussian import Gaussian
 from effcap.signals.names import SignalLike, as_signal
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, records
 from effcap.support.checks import DECIBELS, NON_NEGATIVE, POSITIVE, real, whole
 from effcap.support.display import Displayed, Figure
 from effcap.support.errors import InputError, warn
@@ -80,25 +80,21 @@ def algorithm_1(
 
     >>> run = algorithm_1("qpsk", "rayleigh", snr_db=0, theta=0.1)
     >>> run.converged, round(run.effective_capacity, 3)
-    (True, 0.864)
+    (True, 0.865)
     """
     budget = 10 ** (real("snr_db", snr_db, DECIBELS) / 10)
     beta = real("theta", theta, NON_NEGATIVE) * real("tb", tb, POSITIVE) / math.log(2)
     step, tolerance, alpha = (
-        real(name, value, POSITIVE)
-        for name, value in (("step", step), ("tolerance", tolerance), ("alpha", alpha))
+        real(name, value, POSITIVE) for name, value in (("step", step), ("tolerance", tolerance), ("alpha", alpha))
     )
-    curve, nodes = (
-        _curve(as_signal(signal), whole("hermite_nodes", hermite_nodes, 2, 150)),
-        _nodes(as_fading(fading)),
-    )
+    curve, nodes = (_curve(as_signal(signal), whole("hermite_nodes", hermite_nodes, 2, 150)), _nodes(as_fading(fading)))
     history, converged, reason = [], False, f"it had not settled after {max_iterations:,} iterations"
     for _ in range(whole("max_iterations", max_iterations, 1)):
         gains, weights = nodes(alpha / curve(np.zeros(1))[1][0])
         powers, information = _bisect(curve, beta, alpha, gains, tolerance)
         spent = float(weights @ powers)
         nats = (
-            -math.log1p(max(weights @ np.expm1(-beta * information), 1e-16 - 1)) / beta
+            -math.log1p(max(float(weights @ np.expm1(-beta * information)), 1e-16 - 1)) / beta
             if beta
             else weights @ information
         )
@@ -111,24 +107,22 @@ def algorithm_1(
             break
         alpha = max(alpha - step * (budget - spent), 0.0)
         if alpha == 0:
-            reason = (
-                "a step took alpha to 0, where the stopping rule holds whatever the power; try a smaller step"
-            )
+            reason = "a step took alpha to 0, where the stopping rule holds whatever the power; try a smaller step"
             break
     if not converged:
         warn(f"Algorithm 1 did not converge: {reason}")
-    rows = np.rec.fromrecords(history, names=("alpha", "average_power", "effective_capacity"))
+    alphas, powers, capacities = np.array(history).T
     return Iterations(
         converged=converged,
         reason=reason,
-        history=rows,
-        **dict(zip(rows.dtype.names or (), map(float, history[-1]), strict=True)),
+        effective_capacity=float(capacities[-1]),
+        average_power=float(powers[-1]),
+        alpha=float(alphas[-1]),
+        history=records({"alpha": alphas, "average_power": powers, "effective_capacity": capacities}),
     )
 
 
-def _bisect(
-    curve: _Curve, beta: float, alpha: float, gains: Floats, tolerance: float
-) -> tuple[Floats, Floats]:
+def _bisect(curve: _Curve, beta: float, alpha: float, gains: Floats, tolerance: float) -> tuple[Floats, Floats]:
     """The root of g(μ) = e^(−βI)·MMSE·z − α at every gain. It is below 1/α, because MMSE ≤ 1/ρ."""
     low, high = np.zeros_like(gains), np.full_like(gains, 1 / alpha)
     for _ in range(100):
@@ -146,18 +140,13 @@ def _curve(signal: Any, order: int) -> _Curve:
     if isinstance(signal, Gaussian):
         return lambda rho: (np.log1p(rho), 1 / (1 + rho))
     if not isinstance(signal, Constellation):
-        raise InputError(
-            f"Algorithm 1 needs a Gaussian input or a constellation, and {signal.name} is neither"
-        )
+        raise InputError(f"Algorithm 1 needs a Gaussian input or a constellation, and {signal.name} is neither")
+    points: Any
     points, chances = signal.points[signal.probabilities > 0], signal.probabilities[signal.probabilities > 0]
     noise, weights = np.polynomial.hermite.hermgauss(order)
     weights, rails, levels = weights / math.sqrt(math.pi), 1, np.unique(points.real)
     if np.ptp(chances) == 0 and np.array_equal(np.sort(points), (levels[:, None] + 1j * levels).ravel()):
-        points, chances, rails = (
-            levels,
-            np.full(len(levels), 1 / len(levels)),
-            2,
-        )  # a square grid is two equal rails
+        points, chances, rails = (levels, np.full(len(levels), 1 / len(levels)), 2)  # a square grid is two equal rails
     elif points.imag.any():
         noise, weights = (noise[:, None] + 1j * noise).ravel(), np.outer(weights, weights).ravel()
     if len(points) > _MOST_POINTS:
@@ -183,10 +172,7 @@ def _nodes(fading: Any) -> _Nodes:
     from scipy import stats
 
     if isinstance(fading, Discrete):
-        return lambda cutoff: (
-            fading.gains[fading.gains > cutoff],
-            fading.probabilities[fading.gains > cutoff],
-        )
+        return lambda cutoff: (fading.gains[fading.gains > cutoff], fading.probabilities[fading.gains > cutoff])
     if not isinstance(fading, Nakagami | Rician):
         raise InputError(
             f"Algorithm 1 takes Rayleigh, Nakagami, Rician or Discrete fading, and {fading.name} is none of them"

@@ -71,10 +71,7 @@ def _tradeoff(ax: Any) -> None:
 
     shares = 1 - np.linspace(1, 0, 80) ** 2 / 2  # the curves turn sharply just below a share of 1
     plot_tradeoff(
-        [
-            solve_efficient(signal, "rayleigh", snr_db=6, theta=0.1, circuit_power=1, share=shares)
-            for signal in INPUTS
-        ],
+        [solve_efficient(signal, "rayleigh", snr_db=6, theta=0.1, circuit_power=1, share=shares) for signal in INPUTS],
         ax=ax,
     )
 
@@ -88,7 +85,9 @@ _FIGURES: dict[str, Callable[[Any], None]] = {
     "5a": functools.partial(_low_power, INPUTS, ["rayleigh"], 0.01),
     "5b": functools.partial(_low_power, INPUTS, ["rayleigh"], 1.0),
     "6": functools.partial(_low_power, ["qpsk"], ["rician:k_db=0", "rician:k_db=5"], 0.1),
-    "7": functools.partial(_capacities, INPUTS, snr_db=np.linspace(-25, -5, 41), theta=0.1, policy=["optimal", "low-power"]),
+    "7": functools.partial(
+        _capacities, INPUTS, snr_db=np.linspace(-25, -5, 41), theta=0.1, policy=["optimal", "low-power"]
+    ),
     "8": _tradeoff,
 }
 
@@ -115,10 +114,7 @@ def save_figures(folder: PathLike, figures: Iterable[str | int] = ()) -> list[Pa
         raise InputError(f"{target} is a file; the figures need a folder")
     target.mkdir(parents=True, exist_ok=True)
     for name in dict.fromkeys(names or _FIGURES):
-        ax, (png, pdf, data) = (
-            draw_figure(name),
-            (target / f"figure-{name}.{kind}" for kind in ("png", "pdf", "csv")),
-        )
+        ax, (png, pdf, data) = (draw_figure(name), (target / f"figure-{name}.{kind}" for kind in ("png", "pdf", "csv")))
         save_picture(ax, png)
         save_picture(ax, pdf)
         rows = ((label, x, y) for label, line in curves(ax) for x, y in line.get_xydata().tolist())

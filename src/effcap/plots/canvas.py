@@ -34,17 +34,12 @@ def draw(ax: Axes, x: Any, y: Any, label: str, **style: Any) -> None:
         if np.size(x) > 20 and np.isfinite(x).all() and np.isfinite(y).all()
         else max(1, np.size(x) // 8)
     )
-    usual = {
+    usual: dict[str, Any] = {
         "color": _COLOURS[index % len(_COLOURS)],
         "linestyle": _DASHES[index % len(_DASHES)],
         "linewidth": 1.4,
     }
-    usual |= {
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markevery": every,
-        "markersize": 5,
-        "fillstyle": "none",
-    }
+    usual |= {"marker": _MARKERS[index % len(_MARKERS)], "markevery": every, "markersize": 5, "fillstyle": "none"}
     ax.plot(x, y, **usual | style)[0].set_gid(f"curve {label}")
 
 

@@ -35,9 +35,7 @@ def plot_constellation(signal: SignalLike, *, axes: Sequence[Axes] | None = None
     draw(right, snr_db, np.log2(1 + rho), "Gaussian input", marker="")
     draw(right, snr_db, sent.mmse(rho), "MMSE (no unit)", marker="")
     right.set_ylim(0, 1.15 * max(sent.entropy, 1))
-    return finish(left, "In-phase", "Quadrature", sent.name), finish(
-        right, "Received SNR (dB)", "Rate (bit/symbol)"
-    )
+    return finish(left, "In-phase", "Quadrature", sent.name), finish(right, "Received SNR (dB)", "Rate (bit/symbol)")
 
 
 def plot_trace(trace: FadingLike, *, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
@@ -47,21 +45,12 @@ def plot_trace(trace: FadingLike, *, axes: Sequence[Axes] | None = None) -> Sequ
     left, right = new_axes(2) if axes is None else axes
     # Each drawn step keeps the extremes of the samples that it stands for.
     starts = np.arange(0, len(channel.gains), -(-len(channel.gains) // _MOST_DRAWN))
-    extremes = np.column_stack(
-        [reduce.reduceat(channel.gains, starts) for reduce in (np.minimum, np.maximum)]
-    ).ravel()
+    extremes = np.column_stack([reduce.reduceat(channel.gains, starts) for reduce in (np.minimum, np.maximum)]).ravel()
     levels = 10 * np.log10(np.where(extremes > 0, extremes, np.nan))
     draw(left, np.repeat(starts, 2) * (channel.interval or 1), levels, "", marker="", linewidth=0.6)
     gains = channel._marginal.gains
     ranks = np.unique(np.geomspace(1, len(gains), 600).round().astype(int))
-    draw(
-        right,
-        10 * np.log10(gains[ranks - 1]),
-        ranks / len(gains),
-        "Measured",
-        marker="",
-        drawstyle="steps-post",
-    )
+    draw(right, 10 * np.log10(gains[ranks - 1]), ranks / len(gains), "Measured", marker="", drawstyle="steps-post")
     span = np.geomspace(gains[0], gains[-1], 100)
     for fit in fits:
         draw(right, 10 * np.log10(span), probability_below(as_fading(fit.name), span), fit.name)

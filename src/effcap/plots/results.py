@@ -17,12 +17,7 @@ from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 
 _CAPACITY = "Effective capacity (bit/s/Hz)"
-_ASPECTS = {
-    "signal": "{0.signal.name}",
-    "policy": "{0.policy}",
-    "theta": "θ = {0.theta:g}",
-    "snr": "{0.snr_db:.3g} dB",
-}
+_ASPECTS = {"signal": "{0.signal.name}", "policy": "{0.policy}", "theta": "θ = {0.theta:g}", "snr": "{0.snr_db:.3g} dB"}
 
 
 def _gain_range(fading: Fading) -> Floats:
@@ -43,9 +38,7 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     Several solutions, as an array or a list, give one curve of power each.
     """
     solution = getattr(solution, "solution", solution)
-    several: list[Solution] = (
-        [solution] if isinstance(solution, Solution) and not solution.shape else list(solution)
-    )
+    several: list[Solution] = [solution] if isinstance(solution, Solution) and not solution.shape else list(solution)
     for one in several:
         one._require_one_point("plot_policy")
     ax, fading = ax or new_axes()[0], several[0].fading
@@ -76,20 +69,14 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
         twin.set_ylabel("Rate (bit/s/Hz)")
         twin.set_ylim(bottom=0)
     title = ", ".join([*np.compress(np.logical_not(differs), words[0]), fading.name])
-    return finish(
-        ax, "Power gain (dB); shaded: its density", "Transmit power (× noise power)", title, also=twin
-    )
+    return finish(ax, "Power gain (dB); shaded: its density", "Transmit power (× noise power)", title, also=twin)
 
 
-def plot_tradeoff(
-    solutions: EfficientSolution | Sequence[EfficientSolution], *, ax: Axes | None = None
-) -> Axes:
+def plot_tradeoff(solutions: EfficientSolution | Sequence[EfficientSolution], *, ax: Axes | None = None) -> Axes:
     """Capacity against the efficiency floor, for `solve_efficient` on an array of floors, or a list of those."""
     several = [solutions] if isinstance(solutions, Solution) else list(solutions)
     if not all(isinstance(one, EfficientSolution) and len(one.shape) == 1 for one in several):
-        raise InputError(
-            "plot_tradeoff needs solve_efficient's result for a 1-D array of share or min_efficiency"
-        )
+        raise InputError("plot_tradeoff needs solve_efficient's result for a 1-D array of share or min_efficiency")
     ax = ax or new_axes()[0]
     for one in several:
         draw(ax, 100 * one.min_efficiency / one.max_efficiency, one.effective_capacity, one.signal.name)
@@ -103,12 +90,7 @@ def plot_tails(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     tail = simulation.tail(np.linspace(0, simulation.tail().frames[-1], 200))
     scale, unit = (1e3 * simulation.frame, "ms") if simulation.frame else (1.0, "frames")
     seen = tail[tail.observed]
-    draw(
-        ax,
-        scale * seen.frames,
-        seen.probability,
-        "Measured, with its 95% band" if simulation.stable else "Unstable",
-    )
+    draw(ax, scale * seen.frames, seen.probability, "Measured, with its 95% band" if simulation.stable else "Unstable")
     ax.fill_between(scale * seen.frames, seen.low, seen.high, alpha=0.2, color="#0072B2", linewidth=0)
     draw(ax, scale * tail.frames, tail.bound, "exp(−θq), a bound for independent frames", marker="")
     draw(ax, scale * tail.frames, tail.approximation, "φ·exp(−θq), the paper's approximation", marker="")

@@ -35,8 +35,7 @@ def plot_sweep(
         x
         if x in dims
         else max(
-            dims,
-            key=lambda name: (values.sizes[name] > 1 and dataset[name].dtype.kind == "f", values.sizes[name]),
+            dims, key=lambda name: (values.sizes[name] > 1 and dataset[name].dtype.kind == "f", values.sizes[name])
         )
     )
     across = dataset[x or along].broadcast_like(values).transpose(..., along)
@@ -69,9 +68,7 @@ def plot_sweep(
 
 def _spans_decades(values: Any) -> bool:
     finite = values.to_numpy()[np.isfinite(values.to_numpy())]
-    return bool(
-        len(finite) > 1 and 0 < 50 * finite.min() < finite.max() and np.median(finite) < 0.4 * finite.max()
-    )
+    return bool(len(finite) > 1 and 0 < 50 * finite.min() < finite.max() and np.median(finite) < 0.4 * finite.max())
 
 
 def _heading(values: Any) -> str:
@@ -83,7 +80,5 @@ def _setting(coordinate: Any) -> str:
     value, unit = coordinate.item(), coordinate.attrs.get("units", "1")
     if isinstance(value, str):
         return value
-    name = {"theta": "θ =", "snr_db": "SNR"}.get(
-        coordinate.name, coordinate.attrs.get("long_name", coordinate.name)
-    )
+    name = {"theta": "θ =", "snr_db": "SNR"}.get(coordinate.name, coordinate.attrs.get("long_name", coordinate.name))
     return f"{name} {value:.4g}" + (f" {unit}" if unit not in ("1", "1/bit") else "")

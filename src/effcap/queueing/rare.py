@@ -15,7 +15,7 @@ from effcap.numerics.compiler import kernel
 from effcap.numerics.piecewise import evaluate
 from effcap.queueing.service import Service
 from effcap.queueing.tails import BATCHES, HEADROOM, bin_of
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, floats
 
 DEPTH = 36.0
 """Walks stop once they count less than e^−36, about 2e-16."""
@@ -27,22 +27,13 @@ class TiltedSteps:
     """Draws steps from the tilted law exactly: a cell by its envelope, then rejection within it."""
 
     def __init__(self, process: Process, service: Service, lost: float, arrival: float, decay: float) -> None:
-        self._service, self._law, self._arrival, self._decay = (
-            service,
-            process.fading._marginal,
-            arrival,
-            decay,
-        )
+        self._service, self._law, self._arrival, self._decay = (service, process.fading._marginal, arrival, decay)
         self._discrete = isinstance(process.fading, Discrete)
-        self._branches = np.append(
-            service.shares * (1 - lost), lost
-        )  # the policy's levels, then a lost packet
+        self._branches = np.append(service.shares * (1 - lost), lost)  # the policy's levels, then a lost packet
+        self._starts: Any
         with np.errstate(divide="ignore"):
             if isinstance(process.fading, Discrete):
-                self._starts, sizes = (
-                    np.arange(len(process.fading.gains)),
-                    np.log(process.fading.probabilities),
-                )
+                self._starts, sizes = (np.arange(len(process.fading.gains)), np.log(process.fading.probabilities))
                 samples = [self._starts]
             else:
                 edges = self._cell_edges()
@@ -67,11 +58,7 @@ class TiltedSteps:
     def _log_weight(self, branch: int, places: Any) -> tuple[Floats, Floats]:
         """The tilted log-density, up to the branch's share, and the steps."""
         frames = places if self._discrete else self._law.scale * np.exp(places)
-        rates = (
-            self._service.rates(branch, frames)
-            if branch < len(self._service.shares)
-            else np.zeros(len(places))
-        )
+        rates = self._service.rates(branch, frames) if branch < len(self._service.shares) else np.zeros(len(places))
         steps = 1 - rates * (HEADROOM / self._arrival)
         return self._decay * steps + (0 if self._discrete else evaluate(self._law.log_density, places)), steps
 
@@ -82,10 +69,8 @@ class TiltedSteps:
         places = cells if self._discrete else self._starts[cells] + rng.random(count) * self._widths[cells]
         logs, steps = np.empty(count), np.empty(count)
         for branch in range(len(self._branches)):
-            logs[branches == branch], steps[branches == branch] = self._log_weight(
-                branch, places[branches == branch]
-            )
-        return steps[logs - self._bounds[branches, cells] >= -rng.standard_exponential(count)]
+            logs[branches == branch], steps[branches == branch] = self._log_weight(branch, places[branches == branch])
+        return floats(steps[logs - self._bounds[branches, cells] >= -rng.standard_exponential(count)])
 
 
 @kernel

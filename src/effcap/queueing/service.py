@@ -28,16 +28,12 @@ class Service:
             return
         law = process.fading._marginal
         low, high = (
-            law.scale * math.exp(u)
-            for u in (max(law.centre - _BELOW, law.least), min(law.centre + _ABOVE, law.top))
+            law.scale * math.exp(u) for u in (max(law.centre - _BELOW, law.least), min(law.centre + _ABOVE, law.top))
         )
         shares, levels = zip(*solution._rule.levels(), strict=True)
         self.shares = np.array(shares)
         self._powers = [Lookup(power, low, high) for power in levels]
-        rates = [
-            functools.partial(lambda power, gains: solution._rate(gains, power(gains)), power)
-            for power in levels
-        ]
+        rates = [functools.partial(lambda power, gains: solution._rate(gains, power(gains)), power) for power in levels]
         self._rates = [Lookup(rate, low, high) for rate in rates]
 
     def rates(self, level: int, frames: Any) -> Floats:

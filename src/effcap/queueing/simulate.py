@@ -66,9 +66,7 @@ def simulate(
     """
     solution, traffic = getattr(subject, "solution", subject), getattr(subject, "_traffic", None)
     if not isinstance(solution, Solution):
-        raise InputError(
-            f"subject is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy"
-        )
+        raise InputError(f"subject is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
     solution._require_one_point("simulate")
     count, seed = whole("frames", frames, 1, 1e12), whole("seed", seed, 0)
     method, threads = choose("method", method, ("plain", "tilted")), worker_count(workers)
@@ -86,10 +84,7 @@ def simulate(
     if count > process.length:
         warnings.append(f"{channel.name} lasts only {process.length:,} frames, and it was replayed once")
     if method == "plain" or theta == 0:
-        run, reach = (
-            _plain(process, service, arrival, int(min(count, process.length)), seed, threads),
-            math.inf,
-        )
+        run, reach = (_plain(process, service, arrival, int(min(count, process.length)), seed, threads), math.inf)
     else:
         tail, count = _tilted(process, service, solution, arrival, decay, count, seed, threads)
         run, reach = _Run(tail, count, law.mean_rate, law.average_power), rare.DEPTH / decay
@@ -180,9 +175,7 @@ def _plain(process: Process, service: Service, arrival: float, count: int, seed:
                     length = run_queue(rates[max(start - first, 0) : end - first], arrival, length, counts)
             served, spent = served + delivered, spent + power
             task.advance(len(rates))
-    return _Run(
-        Tail(histograms, np.diff(bounds).astype(float), process.memory), count, served / count, spent / count
-    )
+    return _Run(Tail(histograms, np.diff(bounds).astype(float), process.memory), count, served / count, spent / count)
 
 
 def _tilted(
@@ -199,9 +192,7 @@ def _tilted(
     if not isinstance(process, Independent):
         raise InputError(f"method='tilted' needs independent frames, and these come from {process.kind}")
     if decay == math.inf:
-        raise InputError(
-            "every frame serves at least the arrivals, so the queue is always empty: there is no tail"
-        )
+        raise InputError("every frame serves at least the arrivals, so the queue is always empty: there is no tail")
     steps = rare.TiltedSteps(process, service, solution.signal._curve.lost, arrival, decay)
     histograms, walks, state, used = empty_histograms(), np.zeros(BATCHES), np.array([0, 0, 0, math.inf]), 0
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from effcap.fading.base import Fading
 from effcap.queueing.tails import Estimate, Tail
 from effcap.signals.base import Signal
-from effcap.support.arrays import Floats, Values, plain
+from effcap.support.arrays import Floats, Values, plain, records
 from effcap.support.checks import NON_NEGATIVE, reals
 from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
 
@@ -96,14 +96,8 @@ class Simulation(Displayed):
         """
         delays = self._round_delays() if frames is None else np.ravel(reals("frames", frames, NON_NEGATIVE))
         bound = self._bound(delays)
-        columns = [
-            delays,
-            delays * self.arrival * self.tb,
-            *self._estimate(delays),
-            bound,
-            self._load * bound,
-        ]
-        return np.rec.fromarrays(columns, names=_COLUMNS)
+        columns = [delays, delays * self.arrival * self.tb, *self._estimate(delays), bound, self._load * bound]
+        return records(dict(zip(_COLUMNS, columns, strict=True)))
 
     def _bound(self, delays: Floats) -> Floats:
         return np.exp(-min(self.theta * self.arrival * self.tb, 1e200) * delays)
@@ -148,12 +142,9 @@ class Simulation(Displayed):
         ]
         unit = "ms" if self.frame else "frames"
         return [
-            grid(
-                [f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"],
-                rows,
-            )
+            grid([f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"], rows)
         ]
 
     def _remarks(self) -> list[str]:
         correlated = self.stable and not self.process.startswith("independent")
-        return ["These frames are not independent, so exp(-θq) is not a bound."] * correlated
+        return ["These frames are not independent, so exp(-θq) is not a bound."] if correlated else []

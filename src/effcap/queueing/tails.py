@@ -70,15 +70,9 @@ class Tail:
         total, batches = self._sizes.sum(), len(self._sizes)
         probability = sums.sum(axis=0) / total
         scatter = (
-            ((sums - np.multiply.outer(self._sizes, probability)) ** 2).sum(axis=0)
-            * batches
-            / max(batches - 1, 1)
+            ((sums - np.multiply.outer(self._sizes, probability)) ** 2).sum(axis=0) * batches / max(batches - 1, 1)
         )
-        events = (
-            (probability * total) ** 2 / np.maximum(scatter, 1e-300)
-            if batches > 1
-            else np.ones_like(probability)
-        )
+        events = (probability * total) ** 2 / np.maximum(scatter, 1e-300) if batches > 1 else np.ones_like(probability)
         return probability, np.clip(events * _STUDENT, 0.5, 1e12)
 
     def estimate(self, lengths: Floats) -> Estimate:
@@ -89,9 +83,7 @@ class Tail:
         observed = probability > 0
         # As for a Poisson count of that many events.
         low = probability * gammaincinv(events, 0.025) / events
-        high = np.minimum(
-            np.where(observed, probability * gammaincinv(events + 1, 0.975) / events, self._limit()), 1
-        )
+        high = np.minimum(np.where(observed, probability * gammaincinv(events + 1, 0.975) / events, self._limit()), 1)
         return Estimate(np.where(observed, probability, high), low, high, observed)
 
     def _limit(self) -> float:

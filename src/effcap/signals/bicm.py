@@ -72,9 +72,7 @@ class Bicm(Signal):
 
         def rate(rho: Floats) -> Floats:
             known = sum(share * evaluate(curve.table, rho, RATE) for share, curve in parts)
-            rates: Floats = (
-                width * evaluate(whole.table, rho, RATE) - known - (redundancy > 1e-12) * redundancy
-            )
+            rates: Floats = width * evaluate(whole.table, rho, RATE) - known - (redundancy > 1e-12) * redundancy
             return rates
 
         def log_mmse(curve: Curve, rho: Floats) -> Floats:
@@ -82,9 +80,7 @@ class Bicm(Signal):
 
         def log_slope(rho: Floats) -> Floats:
             own = log_mmse(whole, rho)
-            factor = width - sum(
-                share * np.exp(np.minimum(log_mmse(curve, rho) - own, 50)) for share, curve in parts
-            )
+            factor = width - sum(share * np.exp(np.minimum(log_mmse(curve, rho) - own, 50)) for share, curve in parts)
             return np.where(factor > _NOISE, own + np.log(np.maximum(factor, _NOISE)), -math.inf)
 
         # Much deeper into saturation, the difference of two logarithms has no digits left.

@@ -88,7 +88,7 @@ def finish_curve(
     return Curve(
         table,
         log_first_slope,
-        int(min(settled, len(slopes) - 1)),
+        min(int(settled), len(slopes) - 1),
         np.array(spans or [(0, len(slopes))], dtype=np.int64),
         np.array(breaks, dtype=np.int64),
         int(bent),

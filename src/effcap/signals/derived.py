@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from effcap.numerics import fitting
-from effcap.numerics.piecewise import DEGREE, Piecewise, join, line
-from effcap.signals.curve import Curve, finish_curve
-from effcap.support.arrays import Floats
+from effcap.numerics.piecewise import DEGREE, Piecewise, derivative, join, line
+from effcap.signals.curve import FALL, Curve, finish_curve
+from effcap.support.arrays import Floats, floats
 from effcap.support.errors import InputError
 
 RateFunction = Callable[[Floats], Floats]
@@ -20,9 +20,7 @@ _LEAST_RATE = 1e-9  # nats
 _PARTS_WHERE_BENT = 4
 
 
-def derived_curve(
-    name: str, rate: RateFunction, log_slope: RateFunction, edges: Floats, lost: float = 0.0
-) -> Curve:
+def derived_curve(name: str, rate: RateFunction, log_slope: RateFunction, edges: Floats, lost: float = 0.0) -> Curve:
     """The curve of max(0, `rate`), in nats. `log_slope` is −inf where the rate does not rise.
 
     The rate must be complete by the last edge.
@@ -51,7 +49,7 @@ def derived_curve(
     last = parts[-1].coefficients[-1]
     decay = 0.0
     if climbing[-1]:
-        decay = max(float(slopes[-2] - slopes[-1]) / (edges[-1] - edges[-2]), 1 / edges[-1])
+        decay = max(float(derivative(parts[-1]).coefficients[-1, FALL].sum()), 1 / edges[-1])  # so that no kink is left
         spans[-1] = spans[-1][0], count + 1
     table = join(*parts, line(edges[-1], 2 * edges[-1], last.sum(axis=1).tolist(), [0, decay]))
     return finish_curve(table, reference, spans, np.searchsorted(table.edges, breaks).tolist(), lost)
@@ -59,16 +57,14 @@ def derived_curve(
 
 def _tolerance(_: Floats, falls: Floats) -> Floats:
     depth = np.abs(falls).max(axis=1)
-    return _TOLERANCE * (1 + depth) * np.exp(np.minimum(depth / 2, 10))  # a slope this small buys little
+    return floats(_TOLERANCE * (1 + depth) * np.exp(np.minimum(depth / 2, 10)))  # a slope this small buys little
 
 
 def _refined(log_slope: RateFunction, edges: Floats) -> Floats:
     slopes = log_slope(edges)
     bent = np.isfinite(slopes[1:]) & (slopes[1:] >= slopes[:-1])
     near = np.convolve(bent, np.ones(5), "same") > 0
-    return np.union1d(
-        edges, np.linspace(edges[:-1][near], edges[1:][near], _PARTS_WHERE_BENT, endpoint=False)
-    )
+    return np.union1d(edges, np.linspace(edges[:-1][near], edges[1:][near], _PARTS_WHERE_BENT, endpoint=False))
 
 
 def _with_knots(rate: RateFunction, log_slope: RateFunction, edges: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from effcap.numerics.piecewise import Piecewise, derivative, evaluate
 from effcap.signals.geometry import Points, sorted_pairs
 from effcap.signals.grid_integral import trapezoid_step
 from effcap.signals.tabulation import cached_table, independent_parts
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, floats
 
 Dispersion = Callable[[Floats], tuple[Floats, Floats]]
 """Given ρ: the standard deviation of the information density, and its derivative."""
@@ -28,8 +28,7 @@ def gaussian_dispersion(rho: Floats) -> tuple[Floats, Floats]:
 def constellation_dispersion(points: Points, name: str) -> tuple[Dispersion, float]:
     """The unconditional dispersion, and the ρ at which it has settled."""
     parts = [
-        _part(part.places.tobytes(), part.probabilities.tobytes(), name)
-        for part in independent_parts(points, name)
+        _part(part.places.tobytes(), part.probabilities.tobytes(), name) for part in independent_parts(points, name)
     ]
 
     def dispersion(rho: Floats) -> tuple[Floats, Floats]:
@@ -61,9 +60,8 @@ def _part(places: bytes, probabilities: bytes, name: str) -> tuple[Piecewise, fl
         return math.log(_variance(points, rho, depth, rho * decay) * (1 + unit / rho))
 
     def tolerance(_: Floats, values: Floats) -> Floats:
-        return (
-            10 * math.exp(-depth) * np.exp(np.maximum(-values.max(axis=1), 0) / 2)
-        )  # √V is what must be right
+        # It is √V that must be right, so a small V may be rough.
+        return floats(10 * math.exp(-depth) * np.exp(np.maximum(-values.max(axis=1), 0) / 2))
 
     end = math.log1p(SETTLED / (decay * unit))
     edges = np.linspace(0, end, math.ceil(end) + 1)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from effcap.signals.geometry import Points
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Booleans, Floats
 
 _TILE = 128
 _ROUNDING = 1e-16
@@ -59,5 +59,5 @@ def _tiles(coordinates: Floats, step: float, reach: float) -> list[Floats]:
     return [lines[lines <= coordinates.max() + reach + step] for lines in tiles]
 
 
-def _within(coordinates: Floats, lines: Floats, reach: float) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
-    return (coordinates > lines[0] - reach) & (coordinates < lines[-1] + reach)
+def _within(coordinates: Floats, lines: Floats, reach: float) -> Booleans:
+    return np.asarray((coordinates > lines[0] - reach) & (coordinates < lines[-1] + reach))

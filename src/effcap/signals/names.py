@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 from effcap.signals import standard
 from effcap.signals.base import Signal
-from effcap.signals.constellation import MOST_POINTS
 from effcap.signals.bicm import Bicm
+from effcap.signals.constellation import MOST_POINTS
 from effcap.signals.gap import with_gap
 from effcap.signals.gaussian import Gaussian
 from effcap.signals.nr import cqi_table

@@ -93,9 +93,7 @@ def _sum_across(near: Floats, count: int, along: float, factors: Floats, size: i
 
 
 @helper
-def _integrate(
-    pair: _Pair, near: Floats, found: tuple[int, float, float], depth: float, factors: Floats
-) -> float:
+def _integrate(pair: _Pair, near: Floats, found: tuple[int, float, float], depth: float, factors: Floats) -> float:
     """The pair's term over e^`log_size`."""
     count, sharp_along, sharp_across = found
     reach = math.sqrt(depth)
@@ -120,9 +118,7 @@ def _integrate(
 
 
 @kernel
-def log_mmse_by_pairs(
-    places: Complexes, log_chances: Floats, pairs: Pairs, rho: float, depth: float
-) -> float:
+def log_mmse_by_pairs(places: Complexes, log_chances: Floats, pairs: Pairs, rho: float, depth: float) -> float:
     """ln MMSE at `rho` > 0, with an error near e^−depth."""
     likeliest = -math.inf
     for log_chance in log_chances:

@@ -77,6 +77,4 @@ class RateTable(Signal):
         # A step has no slope. The chords' slopes only give the search its first guess.
         coefficients[:, FALL, 0] = np.maximum.accumulate(reference - np.append(log_slopes[0], log_slopes))
         edges, steps = np.concatenate([[0], self._edges, 2 * self._edges[-1:]]), range(1, len(nats) + 1)
-        return finish_curve(
-            Piecewise(edges, coefficients), reference, [(step, step) for step in steps], steps
-        )
+        return finish_curve(Piecewise(edges, coefficients), reference, [(step, step) for step in steps], steps)

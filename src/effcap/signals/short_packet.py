@@ -44,10 +44,7 @@ class ShortPacket(Signal):
         if not isinstance(base, IdealSignal):
             raise InputError(f"ShortPacket takes a constellation or 'gaussian', and {base.name} is neither")
         self._signal, self._source = base, base._source
-        self._blocklength, self._error = (
-            whole("blocklength", blocklength, 1, 1e9),
-            real("error", error, _ERROR),
-        )
+        self._blocklength, self._error = (whole("blocklength", blocklength, 1, 1e9), real("error", error, _ERROR))
         self._name = with_option(base.name, blocklength=self._blocklength, error=self._error)
 
     @property
@@ -67,9 +64,7 @@ class ShortPacket(Signal):
 
     def dispersion(self, rho: ArrayLike) -> Values:
         """V in bit² at the linear SNR `rho`."""
-        return plain(
-            np.asarray((self._dispersion()[0](reals("rho", rho, NON_NEGATIVE))[0] / math.log(2)) ** 2)
-        )
+        return plain(np.asarray((self._dispersion()[0](reals("rho", rho, NON_NEGATIVE))[0] / math.log(2)) ** 2))
 
     def _dispersion(self) -> tuple[Dispersion, float]:
         if isinstance(self._signal, Constellation):
@@ -85,9 +80,7 @@ class ShortPacket(Signal):
 
         def log_slope(rho: Floats) -> Floats:
             with np.errstate(divide="ignore"):
-                return np.log(
-                    np.maximum(np.exp(self._signal._log_mmse(rho)) - backoff * dispersion(rho)[1], 0)
-                )
+                return np.log(np.maximum(np.exp(self._signal._log_mmse(rho)) - backoff * dispersion(rho)[1], 0))
 
         edges = self._signal._curve.table.edges[:-1]
         edges = edges[edges <= settled]

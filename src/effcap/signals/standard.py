@@ -6,6 +6,7 @@ import numpy as np
 
 from effcap.signals.constellation import Constellation
 from effcap.signals.labels import gray
+from effcap.support.arrays import Integers
 from effcap.support.errors import InputError
 
 _CROSS_SIZES = (32, 128, 512, 2048)
@@ -13,18 +14,12 @@ _CROSS_SIZES = (32, 128, 512, 2048)
 # DVB-S2: the outer rings' radii over the inner ring's, for each code rate. The first is the default.
 _APSK_RADII = {
     16: {"2/3": [3.15], "3/4": [2.85], "4/5": [2.75], "5/6": [2.70], "8/9": [2.60], "9/10": [2.57]},
-    32: {
-        "3/4": [2.84, 5.27],
-        "4/5": [2.72, 4.87],
-        "5/6": [2.64, 4.64],
-        "8/9": [2.54, 4.33],
-        "9/10": [2.53, 4.30],
-    },
+    32: {"3/4": [2.84, 5.27], "4/5": [2.72, 4.87], "5/6": [2.64, 4.64], "8/9": [2.54, 4.33], "9/10": [2.53, 4.30]},
 }
 _APSK_RINGS = ((4, 45.0), (12, 15.0), (16, 0.0))  # points, and the first one's angle in degrees
 
 
-def _levels(count: int) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
+def _levels(count: int) -> Integers:
     return np.arange(1 - count, count, 2)
 
 
@@ -58,9 +53,7 @@ def qam(size: int) -> Constellation:
             f"or a cross size {_CROSS_SIZES}. Give other shapes as points"
         )
     rail = gray(side)
-    return Constellation(
-        points, labels=None if rail is None else (rail[:, None] * side + rail).ravel(), name=name
-    )
+    return Constellation(points, labels=None if rail is None else (rail[:, None] * side + rail).ravel(), name=name)
 
 
 def apsk(size: int, code_rate: str | None = None) -> Constellation:

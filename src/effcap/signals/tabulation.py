@@ -104,9 +104,7 @@ def _match_entropy(curve: Curve, probabilities: Floats, name: str) -> None:
     rates = curve.table.coefficients[:, RATE]
     ratio = -(probabilities @ logs) / rates[-1, 0]
     if not abs(ratio - 1) < _ENTROPY_TOLERANCE:
-        raise ConvergenceError(
-            f"the MMSE of {name} integrates to its entropy only within {abs(ratio - 1):.1e}"
-        )
+        raise ConvergenceError(f"the MMSE of {name} integrates to its entropy only within {abs(ratio - 1):.1e}")
     rates *= ratio
 
 
@@ -119,9 +117,7 @@ def cached_table(
     tolerance: fitting.Tolerance,
 ) -> Piecewise:
     """A table of `sample`, from the cache if it is there. Change `method` when the samples' meaning changes."""
-    key = (
-        f"{method}, effcap {__version__}".encode() + points.places.tobytes() + points.probabilities.tobytes()
-    )
+    key = f"{method}, effcap {__version__}".encode() + points.places.tobytes() + points.probabilities.tobytes()
     stored = storage.load_cached(key, 2)
     if stored is not None:
         return Piecewise(*stored)
@@ -157,19 +153,13 @@ def _sample(points: Points, name: str) -> _Samples:
         value = None
         if overlapping > _FEW_PAIRS_PER_POINT * len(log_chances):
             value = log_mmse_on_grid(points, rho, accuracy.depth)
-        return (
-            log_mmse_by_pairs(points.places, log_chances, pairs, rho, accuracy.depth)
-            if value is None
-            else value
-        )
+        return log_mmse_by_pairs(points.places, log_chances, pairs, rho, accuracy.depth) if value is None else value
 
     def tolerance(positions: Floats, values: Floats) -> Floats:
         return accuracy.tolerance + 1e-14 * (decay * unit * np.expm1(positions[:, -1]) + abs(values[:, -1]))
 
     saturated, straight = (math.log1p(size / (decay * unit)) for size in (_SATURATED, _STRAIGHT))
-    edges = np.append(
-        np.linspace(0, saturated, math.ceil(saturated) + 1), np.linspace(saturated, straight, 9)[1:]
-    )
+    edges = np.append(np.linspace(0, saturated, math.ceil(saturated) + 1), np.linspace(saturated, straight, 9)[1:])
 
     def sample(position: float) -> float:
         rho = unit * math.expm1(position)

@@ -1,5 +1,6 @@
 """Array types and small helpers that every layer shares."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -24,3 +25,14 @@ def read_only(array: _Array) -> _Array:
 def plain(array: NDArray[Any]) -> Values:
     """A Python scalar for a 0-d array, otherwise the array."""
     return array.item() if array.ndim == 0 else array
+
+
+def records(columns: Mapping[str, Any]) -> Any:
+    """A read-only record array, whose fields are also attributes."""
+    fields = [(name, np.asarray(column).dtype) for name, column in columns.items()]
+    return read_only(np.rec.fromarrays(list(columns.values()), dtype=fields))
+
+
+def floats(values: Any) -> Floats:
+    """`values` as a float array, where NumPy's own types lose track of that."""
+    return np.asarray(values, dtype=float)

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-
 Grid: TypeAlias = Sequence[Sequence[str]]
 
 
@@ -29,9 +28,7 @@ def show(value: Any) -> str:
     if isinstance(value, np.ndarray):
         if value.size and (value == value.flat[0]).all():
             return show(value.flat[0])
-        text = np.array2string(
-            value.ravel(), threshold=5, edgeitems=2, formatter={"all": show}, max_line_width=999
-        )
+        text = np.array2string(value.ravel(), threshold=5, edgeitems=2, formatter={"all": show}, max_line_width=999)
         return text if value.ndim == 1 else f"{text} of shape {value.shape}"
     if isinstance(value, tuple):
         return " to ".join(map(show, value))
@@ -69,10 +66,7 @@ def columns(rows: Grid) -> str:
 
 def grid(heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> Grid:
     """A table of values under `heads`. A value that does not exist shows as a dash."""
-    return [
-        heads,
-        *(["-" if value is None or value != value else show(value) for value in row] for row in rows),
-    ]
+    return [heads, *(["-" if value is None or value != value else show(value) for value in row] for row in rows)]
 
 
 class Displayed:
@@ -113,10 +107,7 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         def table(grid: Grid) -> str:
-            cells = (
-                "".join(f'<td style="text-align:left">{html.escape(text)}</td>' for text in row)
-                for row in grid
-            )
+            cells = ("".join(f'<td style="text-align:left">{html.escape(text)}</td>' for text in row) for row in grid)
             return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
         lines = (f"<p>{html.escape(text)}</p>" for text in [*self._remarks(), *self._warning_lines()])

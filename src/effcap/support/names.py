@@ -74,8 +74,5 @@ def listing(names: Iterable[object], most: int = 24) -> str:
 
 def with_option(name: str, **options: object) -> str:
     """`name` with more options after its colon."""
-    spelt = (
-        f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}"
-        for key, value in options.items()
-    )
+    spelt = (f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}" for key, value in options.items())
     return f"{name}{',' if ':' in name else ':'}{','.join(spelt)}" if options else name

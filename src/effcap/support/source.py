@@ -25,9 +25,6 @@ class Source(Displayed):
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("summary", "Read"),
-        *(
-            Figure(name, None)
-            for name in ("file", "column", "unit", "is_snr", "rows", "used", "zeros", "notes")
-        ),
+        *(Figure(name, None) for name in ("file", "column", "unit", "is_snr", "rows", "used", "zeros", "notes")),
         Figure("warnings", None),
     )

@@ -87,24 +87,15 @@ _SOLVED = (
 )
 _LINK = ("violation", "bandwidth", "path_loss_db")
 _LINK_OPTIONS = (
-    *(
-        "policy",
-        "delay",
-        "buffer",
-        "frame",
-        "doppler",
-        "noise_figure_db",
-        "peak_limit_dbm",
-        "gap_db",
-        "packet_error",
-    ),
+    *("policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error"),
     *("circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed"),
 )
 _SIZED = ("peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation")
 
 
 def _solved(signal: Signal, fading: Fading, given: dict[str, Any], errors: str) -> Any:
-    return solve(signal, fading, **{"tb": signal._blocklength or 1} | given, errors=errors, workers=1)
+    given.setdefault("tb", signal._blocklength or 1)
+    return solve(signal, fading, **given, errors=errors, workers=1)
 
 
 def _solve(signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
@@ -112,21 +103,19 @@ def _solve(signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
     return Answer([getattr(solution, name) for name in _SOLVED], solution.warnings)
 
 
-def _size(
-    size: Callable[..., Any], sought: str, signal: Signal, fading: Fading, given: dict[str, Any]
-) -> Answer:
+def _size(size: Callable[..., Any], sought: str, signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
     sized = size(signal, fading, **given, workers=1)
     figures = (getattr(sized, name) for name in (sought, *_SIZED))
     return Answer([np.nan if value is None else value for value in figures], sized.warnings)
 
 
 def _simulate(signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
-    rest = dict(given)
+    rest: dict[str, Any] = {"seed": 0, **given}
     solution = _solved(
         signal, fading, {name: rest.pop(name) for name in (*_SOLVING, "policy") if name in rest}, "raise"
     )
     deadlines = rest.pop("deadline")
-    run = simulate(solution, **{"seed": 0} | rest, workers=1)
+    run = simulate(solution, **rest, workers=1)
     tail = run.tail(deadlines)
     figures = [
         tail.probability,
@@ -144,18 +133,10 @@ def _simulate(signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
 KINDS = {
     "solve": Kind(_SOLVING[:2], ("policy", *_SOLVING[2:]), _SOLVED, _SOLVING, _solve),
     "design": Kind(
-        ("rate", *_LINK),
-        _LINK_OPTIONS,
-        ("average_dbm", *_SIZED),
-        (),
-        functools.partial(_size, design, "average_dbm"),
+        ("rate", *_LINK), _LINK_OPTIONS, ("average_dbm", *_SIZED), (), functools.partial(_size, design, "average_dbm")
     ),
     "max_rate": Kind(
-        ("average_dbm", *_LINK),
-        _LINK_OPTIONS,
-        ("rate", *_SIZED),
-        (),
-        functools.partial(_size, max_rate, "rate"),
+        ("average_dbm", *_LINK), _LINK_OPTIONS, ("rate", *_SIZED), (), functools.partial(_size, max_rate, "rate")
     ),
     "simulate": Kind(
         ("snr_db", "theta", "frames", "deadline"),

@@ -19,18 +19,12 @@ _ROWS_AT_ONCE = 1 << 16
 def tidy(dataset: "xarray.Dataset") -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """The heads, and a row for each point."""
     template = next(iter(dataset.data_vars.values()))
-    names = [
-        *template.dims,
-        *(name for name in dataset.coords if name not in template.dims),
-        *dataset.data_vars,
-    ]
+    names = [*template.dims, *(name for name in dataset.coords if name not in template.dims), *dataset.data_vars]
     columns = [dataset[name].broadcast_like(template).transpose(*template.dims).to_numpy() for name in names]
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for first in range(0, template.size, _ROWS_AT_ONCE):
-            yield from zip(
-                *(column.flat[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True
-            )
+            yield from zip(*(column.flat[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
 
     return list(map(str, names)), rows()
 

@@ -31,9 +31,7 @@ class Store:
             self._require_same(manifest)
             return
         if any(".part" not in name for name in os.listdir(self._folder)):  # noqa: PTH208
-            raise InputError(
-                f"{self._folder} holds other files and is not a sweep's store; choose an empty folder"
-            )
+            raise InputError(f"{self._folder} holds other files and is not a sweep's store; choose an empty folder")
         about = {"kind": study.kind, "axes": ["signal", "fading", *study.axes], "shape": study.shape}
         with atomic_path(manifest) as scratch:
             header = {"format": FORMAT, "format_version": FORMAT_VERSION, "made_by": f"effcap {__version__}"}
@@ -48,9 +46,7 @@ class Store:
                 f"{manifest} is damaged, or not a sweep's; choose another store, or delete this one"
             ) from None
         if (kind, version) != (FORMAT, FORMAT_VERSION):
-            raise InputError(
-                f"the store {self._folder} has format version {version!r}; upgrade effcap to resume it"
-            )
+            raise InputError(f"the store {self._folder} has format version {version!r}; upgrade effcap to resume it")
         if fingerprint != self._fingerprint:
             raise InputError(
                 f"the store {self._folder} belongs to a different study, and was left as it is. "

@@ -55,9 +55,7 @@ class Study:
             "fading",
             *(name for name in names if np.ndim(given[name]) or name in ("snr_db", "theta")),
         ]
-        self.axes = {
-            name: _axis(name, given[name]) for name in sorted(names, key=lambda name: name in spec.batched)
-        }
+        self.axes = {name: _axis(name, given[name]) for name in sorted(names, key=lambda name: name in spec.batched)}
         signals, fadings = _several("signals", signals), _several("fadings", fadings)
         self.shape = (len(signals), len(fadings), *map(len, self.axes.values()))
         _require_room(self.shape, len(spec.figures))
@@ -66,9 +64,7 @@ class Study:
         self._check_values()
         self._group = math.prod(len(self.axes[name]) for name in spec.batched if name in self.axes)
         self._batch = (
-            _BATCH_ON_CHAINS
-            if self.kind == "solve" and any(isinstance(f, Markov) for f in self.fadings)
-            else _BATCH
+            _BATCH_ON_CHAINS if self.kind == "solve" and any(isinstance(f, Markov) for f in self.fadings) else _BATCH
         )
         self._parts = -(-self._group // self._batch)
         self.chunks = math.prod(self.shape) // self._group * self._parts
@@ -90,15 +86,14 @@ class Study:
         """A chunk's points in the flattened grid."""
         group, part = divmod(number, self._parts)
         return slice(
-            group * self._group + part * self._batch,
-            group * self._group + min((part + 1) * self._batch, self._group),
+            group * self._group + part * self._batch, group * self._group + min((part + 1) * self._batch, self._group)
         )
 
     def fingerprint(self) -> str:
         """It changes with anything that could change a result."""
 
         def digest(array: Any) -> Any:
-            return hashlib.sha256(np.ascontiguousarray(array, dtype=float)).hexdigest()
+            return hashlib.sha256(np.ascontiguousarray(array, dtype=float).data).hexdigest()
 
         laws = [describe(fading) for fading in self.fadings]
         tables = [
@@ -137,9 +132,7 @@ class Study:
             for row, values in zip(figures, answer.figures, strict=True):
                 row[part] = values
             if np.any(missed := np.isnan(figures[0, part])):
-                outcome[part][missed] = notes.setdefault(
-                    ("unconverged", "the solver missed its tolerance"), len(notes)
-                )
+                outcome[part][missed] = notes.setdefault(("unconverged", "the solver missed its tolerance"), len(notes))
             warnings |= dict.fromkeys(answer.warnings)
         return Chunk(figures, outcome, list(notes), list(warnings))
 

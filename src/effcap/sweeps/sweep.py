@@ -53,7 +53,7 @@ def sweep(
     >>> round(grid.effective_capacity.sel(signal="16qam", snr_db=0).item(), 5)
     0.94711
     """
-    if executor is not None and not hasattr(executor, "map") or hasattr(executor, "get_executor"):
+    if (executor is not None and not hasattr(executor, "map")) or hasattr(executor, "get_executor"):
         raise InputError(
             "executor must be a concurrent.futures.Executor; for a Dask client, pass client.get_executor()"
         )
@@ -67,9 +67,7 @@ def sweep(
         else:
             missing.append(number)
     if len(missing) < study.chunks:
-        progress.announce(
-            f"resuming: {study.chunks - len(missing):,} of {study.chunks:,} chunks are already done"
-        )
+        progress.announce(f"resuming: {study.chunks - len(missing):,} of {study.chunks:,} chunks are already done")
     with contextlib.ExitStack() as stack:
         pool = executor or ThreadPoolExecutor(threads)
         if executor is None:
@@ -111,17 +109,13 @@ class _Results:
         if counts["refused"] == len(self._outcome):
             raise InputError(notes[self._outcome[0], 1])
         warnings = sorted(self._warnings)[:_MOST_WARNINGS]
-        if lost := [
-            f"{count:,} {status}" for status, count in sorted(counts.items()) if status != "ok" and count
-        ]:
+        if lost := [f"{count:,} {status}" for status, count in sorted(counts.items()) if status != "ok" and count]:
             warnings.append(f"of {len(self._outcome):,} points, {' and '.join(lost)}; see status and reason")
         for text in warnings:
             warn(text)
         coordinates = {"signal": _labels(study.signals), "fading": _labels(study.fadings), **study.axes}
         variables = dict(
-            zip(self._names, self._figures, strict=True),
-            status=notes[self._outcome, 0],
-            reason=notes[self._outcome, 1],
+            zip(self._names, self._figures, strict=True), status=notes[self._outcome, 0], reason=notes[self._outcome, 1]
         )
         dataset = xarray.Dataset(
             {name: (list(coordinates), values.reshape(study.shape)) for name, values in variables.items()},
@@ -130,17 +124,13 @@ class _Results:
         )
         for name in QUANTITIES.keys() & dataset.variables.keys():
             dataset[name].attrs.update(zip(("long_name", "units"), QUANTITIES[str(name)], strict=True))
-        return dataset.squeeze([name for name in coordinates if name not in study.dims]).transpose(
-            *study.dims
-        )
+        return dataset.squeeze([name for name in coordinates if name not in study.dims]).transpose(*study.dims)
 
 
 def _labels(things: list[Any]) -> list[str]:
     """Their names, with a number after any that repeats."""
     labels: list[str] = []
     for thing in things:
-        candidates = (
-            thing.name if count == 1 else f"{thing.name} #{count}" for count in range(1, len(things) + 2)
-        )
+        candidates = (thing.name if count == 1 else f"{thing.name} #{count}" for count in range(1, len(things) + 2))
         labels.append(next(label for label in candidates if label not in labels))
     return labels

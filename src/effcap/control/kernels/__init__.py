@@ -17,6 +17,7 @@ and the `level` of an optimal policy is −ln(cutoff / scale), where the cutoff 
     states     sums over finitely many gains
     score      the one routine that scores a policy
     goals      a budget, a capacity or an efficiency, as one function to zero
+    warm       a first guess from the cases before
     search     finds the level that meets a goal
     peak       the greatest power
     entries    what Python calls

@@ -14,6 +14,10 @@ from effcap.numerics.elementary import exp
 from effcap.numerics.lanes import pieces_between, read
 from effcap.numerics.piecewise import Piecewise, piece_of, value_and_slope
 from effcap.numerics.quadrature import EVEN_NULL, NODES, ODD_NULL, SIZE, WEIGHTS, hidden_rise
+from effcap.support.arrays import Floats
+
+ROUGH = 1e-3
+"""A tolerance for the first steps of a search."""
 
 _NEGLIGIBLE = 30.0  # nats
 _UNRESOLVED_RISE = 12.0
@@ -37,9 +41,7 @@ def _place_nodes(density: Piecewise, start: float, end: float, batch: Record) ->
 
 
 @helper
-def _measure(
-    problem: Problem, run: Pass, work: Workspace, slot: int, index: int, start: float, end: float
-) -> None:
+def _measure(problem: Problem, run: Pass, work: Workspace, slot: int, index: int, start: float, end: float) -> None:
     """Integrate segment `index` from `start` to `end` into panel `slot`."""
     panel = work.panels[slot]
     _place_nodes(problem.law.log_density, start, end, work.batch)
@@ -52,19 +54,23 @@ def _measure(
             panel.loss_reach = panel.loss_scale + rise + math.log(end - start)
 
 
+@inlined
+def _landmarks_below(landmarks: Floats, u: float) -> int:
+    low, high = 0, len(landmarks)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if landmarks[middle] < u else (low, middle)
+    return low
+
+
 @helper
-def _cover(
-    problem: Problem, run: Pass, work: Workspace, count: int, index: int, start: float, end: float
-) -> int:
+def _cover(problem: Problem, run: Pass, work: Workspace, count: int, index: int, start: float, end: float) -> int:
     """Lay the first panels over a segment, from right to left. Returns the new count of panels."""
     landmarks, density = problem.law.landmarks, problem.law.log_density
-    mark, beyond = len(landmarks), 0
-    while beyond < mark:
-        middle = (beyond + mark) >> 1
-        beyond, mark = (middle + 1, mark) if landmarks[middle] < end else (beyond, middle)
+    mark = _landmarks_below(landmarks, end)
     stride, log_loss = 0.0, -math.inf
     while end > start and count < len(work.panels):
-        mark -= 1
+        mark -= 1 if run.tolerance < ROUGH or mark < 2 else 2
         if mark >= 0:
             edge = landmarks[mark]
         else:
@@ -79,9 +85,7 @@ def _cover(
         if start == -math.inf:
             # The loss lies farther left than the other integrands. Without it, the mass decides.
             size = panel.loss_scale + math.log(panel.loss)
-            log_loss = max(
-                log_loss, size if run.rates else work.batch.log_weight[SIZE // 2] + math.log(end - edge)
-            )
+            log_loss = max(log_loss, size if run.rates else work.batch.log_weight[SIZE // 2] + math.log(end - edge))
         count, end = count + 1, edge
     return count
 
@@ -90,9 +94,7 @@ def _cover(
 def _is_rough(panel: Record, total: Record, run: Pass, log_loss: float) -> bool:
     # Rounding u + level makes the integrands noisy, and halving a panel cannot mend that.
     grain = _ROUNDING * abs(run.level) if math.isfinite(run.level) else 0.0
-    noise = (
-        grain * min(panel.power_slope / panel.power, SIZE / (panel.end - panel.start)) if panel.power else 0.0
-    )
+    noise = grain * min(panel.power_slope / panel.power, SIZE / (panel.end - panel.start)) if panel.power else 0.0
     power_error = (panel.power_error - noise * panel.power) * exp(panel.power_scale - total.power_scale)
     loss_error = (panel.loss_error - noise * panel.loss) * exp(panel.loss_scale - total.loss_scale)
     return bool(
@@ -113,6 +115,13 @@ def integrate_density(problem: Problem, run: Pass, work: Workspace) -> bool:
     for index in range(run.segment_count):
         end = min(work.segments[index].end, law.top)
         if (work.segments[index].kind == SILENT) == run.silent:
+            known = _landmarks_below(law.landmarks, end) - 1
+            if run.silent and index == 0 and known >= 0:
+                panel, count, start = work.panels[0], 1, law.landmarks[known]
+                clear(panel)
+                panel.start, panel.end, panel.loss_scale, panel.loss = start, start, law.log_below[known], 1.0
+            elif not run.silent and end == law.top and max(start, law.least) < law.centre and run.tolerance >= ROUGH:
+                end = max(law.landmarks[len(law.landmarks) - 2], law.centre)  # the last stretch hardly weighs
             count = _cover(problem, run, work, count, index, start, end)
         start = max(start, end)
     while count < len(work.panels):

@@ -7,7 +7,8 @@ from effcap.control.kernels.peak import log_peak_and_cutoff
 from effcap.control.kernels.plan import plan, survey
 from effcap.control.kernels.response import respond, u_of
 from effcap.control.kernels.search import find_level
-from effcap.numerics.compiler import Records, helper, kernel
+from effcap.control.kernels.warm import extrapolate
+from effcap.numerics.compiler import Records, helper, kernel, unchecked_kernel
 from effcap.numerics.piecewise import Piecewise
 from effcap.numerics.quadrature import SIZE
 from effcap.signals.curve import Curve
@@ -16,7 +17,7 @@ from effcap.support.arrays import Floats, Integers
 _LN2 = math.log(2)
 
 
-@kernel
+@unchecked_kernel
 def solve_cases(problem: Problem, work: Workspace, cases: Records, results: Records) -> None:
     """Find each case's level and fill in its result."""
     log_scale = math.log(problem.law.scale)
@@ -25,7 +26,7 @@ def solve_cases(problem: Problem, work: Workspace, cases: Records, results: Reco
         if case.form == PRICED and case.design_beta == math.inf:
             case.form = STEADY
         survey(problem.design, case, work)
-        status, figures = find_level(problem, case, work)
+        status, figures = find_level(problem, case, work, extrapolate(cases, index))
         log_peak, cutoff = -math.inf, math.inf
         for side in range(1 + (case.upper_share > 0)):
             level = case.upper_level if side else case.level
@@ -41,9 +42,7 @@ def solve_cases(problem: Problem, work: Workspace, cases: Records, results: Reco
 
 
 @helper
-def _apply(
-    design: Piecewise, work: Workspace, count: int, log_scale: float, u: Floats, powers: Floats
-) -> None:
+def _apply(design: Piecewise, work: Workspace, count: int, log_scale: float, u: Floats, powers: Floats) -> None:
     """The planned policy's power at each `u`. Each segment collects its own gains into batches."""
     batch, start = work.batch, -math.inf
     at_zero = math.exp(work.segments[0].value - log_scale) if work.segments[0].kind == FLAT else 0.0
@@ -66,13 +65,7 @@ def _apply(
 
 @kernel
 def apply_policies(
-    design: Curve,
-    work: Workspace,
-    scale: float,
-    cases: Records,
-    bounds: Integers,
-    gains: Floats,
-    powers: Floats,
+    design: Curve, work: Workspace, scale: float, cases: Records, bounds: Integers, gains: Floats, powers: Floats
 ) -> None:
     """Case i at its lower level, on the gains from `bounds[i]` to `bounds[i + 1]`. It spoils `gains`."""
     for i in range(len(gains)):

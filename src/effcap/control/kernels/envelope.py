@@ -49,9 +49,7 @@ def find_branches(design: Curve, beta: float, branches: Records) -> None:
         if first == end:
             count = _add_branch(table, beta, first, end, branches, count)
         for piece in range(first, min(end, design.bent)):
-            if _term(table, beta, piece, 1) <= 0 or (
-                piece + 1 < end and _term(table, beta, piece + 1, 1) <= 0
-            ):
+            if _term(table, beta, piece, 1) <= 0 or (piece + 1 < end and _term(table, beta, piece + 1, 1) <= 0):
                 if piece > first:
                     count = _add_branch(table, beta, first, piece, branches, count if first else 0)
                 first = piece + 1
@@ -99,9 +97,7 @@ def _switch(
     if level == math.inf and policy.log_peak == math.inf:
         return -math.inf
     guess = max(upper.low - level + 0.1, math.log(upper.least) - policy.log_peak)
-    search = roots.start(
-        -math.inf, upper.start, low + 1e-9 if low > -math.inf else min(guess, upper.start - 0.1)
-    )
+    search = roots.start(-math.inf, upper.start, low + 1e-9 if low > -math.inf else min(guess, upper.start - 0.1))
     for step in range(200):
         u = search.point
         rho, rate, rate_slope = _offer(design.table, policy, level, u, lower, batch)
@@ -111,9 +107,7 @@ def _switch(
             miss, slope = log_gain - math.log(more_rho - rho) + u + shift, 1.0
             # A free optimum's own movement changes nothing to first order; one held by the cap does.
             if not math.isnan(more_slope):
-                slope += more_rho * (
-                    more_slope * math.exp(-beta * more_rate - log_gain) - 1 / (more_rho - rho)
-                )
+                slope += more_rho * (more_slope * math.exp(-beta * more_rate - log_gain) - 1 / (more_rho - rho))
             if not math.isnan(rate_slope):
                 slope -= rho * (rate_slope * math.exp(-beta * rate - log_gain) - 1 / (more_rho - rho))
         else:

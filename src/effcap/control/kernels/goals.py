@@ -22,9 +22,7 @@ from effcap.numerics.elementary import log_add
 
 
 @helper
-def miss_of(
-    problem: Problem, case: Record, level: float, figures: Score, ceiling: float
-) -> tuple[float, float]:
+def miss_of(problem: Problem, case: Record, level: float, figures: Score, ceiling: float) -> tuple[float, float]:
     """How far the goal is overshot, and the slope of that. `ceiling` is the form's greatest capacity."""
     if case.goal == BUDGET:
         return figures.log_power - case.target, figures.log_power_slope
@@ -67,8 +65,8 @@ def highest_level(problem: Problem, case: Record) -> float:
         if case.log_peak < math.inf:
             return float(case.log_peak + law.least)
     elif case.goal == CAPACITY and case.beta == math.inf and law.least == -math.inf:
-        if law.inverse_mean == math.inf or not has_top_snr(problem, case):
-            return -math.inf  # some frames always fall below a cutoff or a cap
+        holds_rate = law.inverse_mean < math.inf and has_top_snr(problem, case)
+        return math.inf if holds_rate else -math.inf  # otherwise some frames always fall below a cutoff or a cap
     return math.inf
 
 

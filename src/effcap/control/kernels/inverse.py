@@ -55,9 +55,7 @@ def _gather(table: Piecewise, beta: float, level: float, first: int, last: int, 
     while count > 1:
         half = np.uint64(count >> 1)
         for i in range(SIZE):
-            batch.piece[i] += half * np.uint64(
-                _term(table, beta, batch.piece[i] + half, 0) <= batch.u[i] + level
-            )
+            batch.piece[i] += half * np.uint64(_term(table, beta, batch.piece[i] + half, 0) <= batch.u[i] + level)
         count -= count >> 1
     for i in range(SIZE):
         piece = batch.piece[i]

@@ -60,11 +60,7 @@ POLICY = np.dtype(
     ]
 )
 CASE = np.dtype(
-    [
-        *POLICY.descr,
-        ("goal", "i8"),
-        *((name, "f8") for name in ("beta", "target", "log_guess", "log_circuit")),
-    ]
+    [*POLICY.descr, ("goal", "i8"), *((name, "f8") for name in ("beta", "target", "log_guess", "log_circuit"))]
 )
 """A policy, the beta to score it at, and its goal. The search fills in the levels."""
 
@@ -105,9 +101,7 @@ _NODE_FIELDS = (
     *("u", "weight", "log_weight", "odd_null", "even_null", "low", "high"),
     *("rho", "rho_slope", "power", "power_slope", "log_power", "rate", "rate_slope", "log_loss"),
 )
-BATCH = np.dtype(
-    [*((name, "f8", (SIZE,)) for name in _NODE_FIELDS), ("source", "i8", (SIZE,)), *lanes.FIELDS]
-)
+BATCH = np.dtype([*((name, "f8", (SIZE,)) for name in _NODE_FIELDS), ("source", "i8", (SIZE,)), *lanes.FIELDS])
 """Nodes with weights `weight`·e^`log_weight`. A node adds `weight`·`power`·e^`log_power` to the power."""
 
 SUMS = np.dtype(
@@ -117,7 +111,7 @@ SUMS = np.dtype(
             *("start", "end", "segment"),
             *("power_scale", "power", "power_slope", "power_error"),
             *("loss_scale", "loss", "loss_slope", "loss_error", "loss_reach"),
-            *("served", "served_error", "rate", "rate_error"),
+            *("served", "served_error", "rate", "rate_slope", "rate_error"),
         )
     ]
 )

@@ -48,9 +48,7 @@ def _plan_hold(rho: float, growth: float, log_peak: float, end: float, segments:
 
 
 @helper
-def _plan_arc(
-    table: Piecewise, policy: Record, level: float, branch: Record, work: Workspace, count: int
-) -> int:
+def _plan_arc(table: Piecewise, policy: Record, level: float, branch: Record, work: Workspace, count: int) -> int:
     """Theorem 1 on one branch, clipped at the cap."""
     beta, demand, segments, before = policy.design_beta, policy.log_peak - level, work.segments, count
     capped, end = False, min(branch.high - level, branch.end)

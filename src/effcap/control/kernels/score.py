@@ -28,6 +28,7 @@ class Score(NamedTuple):
     capacity: float
     capacity_slope: float
     mean_rate: float
+    mean_rate_slope: float
     silent: float
     converged: bool
 
@@ -48,9 +49,7 @@ def _least_rate(problem: Problem, work: Workspace) -> tuple[float, float]:
 
 
 @helper
-def score(
-    problem: Problem, case: Record, level: float, work: Workspace, rates: bool, tolerance: float
-) -> Score:
+def score(problem: Problem, case: Record, level: float, work: Workspace, rates: bool, tolerance: float) -> Score:
     """Score the case's form at `level`. Without `rates`, only the power is found."""
     law, total = problem.law, work.total
     count = plan(problem.design, problem.given, case, level, work)
@@ -61,7 +60,7 @@ def score(
         # One received SNR in every frame: E[1/z] may converge too slowly for any quadrature.
         rate, slope = _least_rate(problem, work)
         log_power = math.log(last.value * law.inverse_mean)
-        return _after_losses(problem, Score(log_power, last.growth, rate, slope, rate, 0.0, True), case.beta)
+        return _after_losses(problem, Score(log_power, last.growth, rate, slope, rate, slope, 0.0, True), case.beta)
     beta = case.beta if case.beta < math.inf else 0.0
     run = Pass(level, beta, count, False, rates, tolerance)
     converged = sum_states(problem, run, work) if len(law.gains) else integrate_density(problem, run, work)
@@ -76,14 +75,10 @@ def score(
     if case.form == CONSTANT:
         log_power, slope = level, 1.0
     if not rates:
-        return Score(log_power, slope, math.nan, math.nan, math.nan, math.nan, converged)
+        return Score(log_power, slope, math.nan, math.nan, math.nan, math.nan, math.nan, converged)
 
-    mean_rate, served = total.rate, total.served
-    loss_scale, log_loss, loss_slope = (
-        total.loss_scale,
-        total.loss_scale + math.log(total.loss),
-        total.loss_slope,
-    )
+    mean_rate, mean_slope, served = total.rate, total.rate_slope, total.served
+    loss_scale, log_loss, loss_slope = (total.loss_scale, total.loss_scale + math.log(total.loss), total.loss_slope)
     run = Pass(level, beta, count, True, True, tolerance)
     converged &= sum_states(problem, run, work) if len(law.gains) else integrate_density(problem, run, work)
     log_silent = total.loss_scale + math.log(total.loss)
@@ -96,7 +91,9 @@ def score(
     else:
         capacity = _capacity(beta, served, log_loss)
         capacity_slope = loss_slope * math.exp(loss_scale - log_loss)
-    figures = Score(log_power, slope, min(capacity, mean_rate), capacity_slope, mean_rate, silent, converged)
+    figures = Score(
+        log_power, slope, min(capacity, mean_rate), capacity_slope, mean_rate, mean_slope, silent, converged
+    )
     return _after_losses(problem, figures, case.beta)
 
 
@@ -106,27 +103,46 @@ def _slope_of_jumps(law: Marginal, work: Workspace, count: int, log_power: float
     slope = 0.0
     for segment in work.segments[:count]:
         if segment.log_jump > -math.inf and law.least < segment.end < law.top:
-            log_density = value_and_slope(
-                law.log_density, 0, piece_of(law.log_density, segment.end), segment.end
-            )[0]
+            log_density = value_and_slope(law.log_density, 0, piece_of(law.log_density, segment.end), segment.end)[0]
             slope += math.exp(log_density + segment.log_jump - segment.end - log_power)
     return slope
 
 
 @helper
 def _after_losses(problem: Problem, figures: Score, beta: float) -> Score:
-    """The score once packets are lost. The capacity's slope leaves out jumps, so it is dropped if any can be."""
+    """The score once packets are lost. The rates' slopes leave out jumps, so they are dropped if there can be any."""
+    if problem.curve.concave:
+        return figures
     lost = problem.curve.lost
-    capacity = _mixed_capacity(figures.capacity, 1 - lost, lost, beta)
-    slope = figures.capacity_slope if problem.curve.concave else math.nan
-    mean_rate = figures.mean_rate * (1 - lost)
+    capacity, mean_rate = (_mixed_capacity(figures.capacity, 1 - lost, lost, beta), figures.mean_rate * (1 - lost))
     return Score(
         figures.log_power,
         figures.log_power_slope,
         capacity,
-        slope,
+        math.nan,
         mean_rate,
+        math.nan,
         figures.silent,
+        figures.converged,
+    )
+
+
+@helper
+def nudged(law: Marginal, figures: Score, level: float, step: float) -> Score:
+    """The score of a policy with a cutoff, on a density, after a step in its level so small that it is linear."""
+    silent = figures.silent
+    if silent > 0 and law.least < -level:
+        log_density = value_and_slope(law.log_density, 0, piece_of(law.log_density, -level), -level)[0]
+        silent *= math.exp(-step * math.exp(log_density - math.log(silent)))
+    mean_rate = figures.mean_rate + step * figures.mean_rate_slope
+    return Score(
+        figures.log_power + step * figures.log_power_slope,
+        figures.log_power_slope,
+        min(figures.capacity + step * figures.capacity_slope, mean_rate),
+        figures.capacity_slope,
+        mean_rate,
+        figures.mean_rate_slope,
+        min(silent, 1.0),
         figures.converged,
     )
 
@@ -138,11 +154,7 @@ def _mixed_capacity(capacity: float, share: float, rest: float, beta: float) -> 
         return capacity if rest == 0 else 0.0
     if share * beta * capacity > 0.5 and share > 0.5:
         return -log_add(math.log(rest), math.log(share) - beta * capacity) / beta
-    return (
-        -math.log1p(share * math.expm1(-beta * capacity)) / beta
-        if beta * capacity > 1e-17
-        else share * capacity
-    )
+    return -math.log1p(share * math.expm1(-beta * capacity)) / beta if beta * capacity > 1e-17 else share * capacity
 
 
 @inlined
@@ -162,6 +174,7 @@ def blend(lower: Score, upper: Score, share: float, beta: float) -> Score:
         lower.capacity + gained,
         math.nan,
         lower.mean_rate + share * (upper.mean_rate - lower.mean_rate),
+        math.nan,
         lower.silent + share * (upper.silent - lower.silent),
         lower.converged and upper.converged,
     )

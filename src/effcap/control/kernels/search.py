@@ -2,6 +2,7 @@
 
 import math
 
+from effcap.control.kernels.density import ROUGH
 from effcap.control.kernels.goals import first_level, has_top_snr, highest_level, miss_of
 from effcap.control.kernels.layout import (
     BUDGET,
@@ -19,7 +20,7 @@ from effcap.control.kernels.layout import (
     Problem,
     Workspace,
 )
-from effcap.control.kernels.score import TOLERANCE, Score, blend, score
+from effcap.control.kernels.score import TOLERANCE, Score, blend, nudged, score
 from effcap.numerics import roots
 from effcap.numerics.compiler import Record, helper
 from effcap.numerics.roots import advance, exhausted
@@ -28,9 +29,9 @@ _MOST_STEPS = 400
 _MISS_ON_DENSITY = 1e-10
 _MISS_ON_STATES = 1e-13
 _GREATEST_MISS = 2e-9  # accepted where noise in the quadrature stops the search short of those
-_ROUGH = 1e-3  # the quadrature's tolerance while the miss is still large
+_LINEAR = 1e-6  # a last step this short is taken without another pass: its error is its square
 _NEAR = 3e-2  # misses below this get exact quadrature on the next step,
-_LAST = 1e-3  # and after these the next step is probably the last
+_LAST = 1e-2  # and after these the next step is probably the last
 _FARTHEST = 1e12
 _CLEARANCE = 1e-12  # levels keep this far from a jump, so that rounding cannot move a gain across it
 
@@ -62,8 +63,11 @@ def _settle_jump(problem: Problem, case: Record, work: Workspace, ceiling: float
 
 
 @helper
-def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Score]:
-    """Set the case's levels, and return how the search ended and the policy's score."""
+def find_level(problem: Problem, case: Record, work: Workspace, warm: tuple[float, float]) -> tuple[int, Score]:
+    """Set the case's levels, and return how the search ended and the policy's score.
+
+    `warm` is a guess at the level with its likely error, or NaN.
+    """
     if case.goal == BUDGET and case.target == -math.inf:
         case.goal, case.level = FIXED, -math.inf
     if case.goal == FIXED:
@@ -78,9 +82,7 @@ def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Sc
     low = case.level if case.goal == FLOOR_ABOVE else origin
     high = case.level if case.goal == FLOOR_BELOW else highest_level(problem, case)
     ceiling, case.upper_share = math.inf, 0.0
-    bounded = (
-        case.log_peak < math.inf or case.form == LOW_POWER or high == -math.inf or not problem.design.concave
-    )
+    bounded = case.log_peak < math.inf or case.form == LOW_POWER or high == -math.inf or not problem.design.concave
     if case.goal == CAPACITY or (bounded and case.goal != FLOOR_BELOW):
         case.level = high
         figures = score(problem, case, high, work, rates, TOLERANCE)
@@ -88,31 +90,35 @@ def find_level(problem: Problem, case: Record, work: Workspace) -> tuple[int, Sc
         short = miss_of(problem, case, high, figures, ceiling)[0] <= enough
         if high == -math.inf or (ceiling <= case.target * (1 + 1e-13) if case.goal == CAPACITY else short):
             return CEILING, score(problem, case, high, work, True, TOLERANCE)
-    first = first_level(problem, case)
+    smooth = problem.curve.concave and case.form == PRICED and case.beta < math.inf and not finite
+    guessed = smooth and low < warm[0] < high and warm[1] < 0.5
+    first = warm[0] if guessed else first_level(problem, case)
     if first <= low:
         first = low + (max(abs(origin) * 1e-12, 1e-300) if low == origin else 1.0)
     search = roots.start(low, high, first if first < high else max(high - 1, low / 2 + high / 2))
     size, exact = 0.0 if case.form == CONSTANT and not rates else math.inf, finite
+    size = warm[1] / 4 if guessed else size
     for _ in range(_MOST_STEPS):
         # Passes get more thorough near the root. Each kind has its own errors, so it gets its own bracket.
         near = size < _NEAR or search.stalls > 1 or search.high - search.low < _LAST * (1 + abs(search.point))
         if (near and not exact) or (not rates and size < _LAST):
             search, exact, rates = roots.reopen(search, low, high), True, rates or size < _LAST
         level = search.point
-        figures = score(problem, case, level, work, rates, TOLERANCE if exact else _ROUGH)
+        figures = score(problem, case, level, work, rates, TOLERANCE if exact else ROUGH)
         miss, slope = miss_of(problem, case, level, figures, ceiling)
         size = abs(miss)
         if size <= (_GREATEST_MISS if search.stalls > 1 else enough) and exact and rates:
             case.level = level
             return MET, figures
+        if smooth and exact and rates and size < _LINEAR * min(1.0, 30 * slope) and case.goal == BUDGET:
+            case.level = level - miss / slope
+            return MET, nudged(problem.law, figures, level, case.level - level)
         if math.isnan(miss):
             break
         if miss < 0 and level > _FARTHEST * (1 + case.design_beta * 1e-9) and has_top_snr(problem, case):
             # Only gains too small for any float to describe are left to spend power on.
             case.level = level if problem.law.inverse_mean == math.inf else math.inf
-            return (MET if case.goal == CAPACITY else CEILING), score(
-                problem, case, case.level, work, True, TOLERANCE
-            )
+            return (MET if case.goal == CAPACITY else CEILING), score(problem, case, case.level, work, True, TOLERANCE)
         if size > enough:
             search = advance(search, miss, slope, origin)
         clearance = 0.0 if problem.curve.concave else _CLEARANCE * (1 + abs(level))

@@ -31,9 +31,7 @@ def count_up_to(law: Marginal, u: float) -> int:
 
 
 @helper
-def _straight_blocks(
-    problem: Problem, run: Pass, work: Workspace, segment: Record, first: int, size: int
-) -> int:
+def _straight_blocks(problem: Problem, run: Pass, work: Workspace, segment: Record, first: int, size: int) -> int:
     """How many of the next blocks of `size` gains, up to half a batch, may be summarised."""
     law, batch = problem.law, work.batch
     for i in range(SIZE):
@@ -64,10 +62,7 @@ def _sum_range(problem: Problem, run: Pass, work: Workspace, segment: Record, fi
     while first < end:
         size = 1
         while first % (size * FAN) == 0 and first + size * FAN <= end:
-            if (
-                segment.kind != SILENT
-                and law.gains[first + size * FAN - 1] > (1 + _STRAIGHT) * law.gains[first]
-            ):
+            if segment.kind != SILENT and law.gains[first + size * FAN - 1] > (1 + _STRAIGHT) * law.gains[first]:
                 break
             size *= FAN
         # Stop where a larger block could start.

@@ -16,7 +16,7 @@ def clear(sums: Record) -> None:
     sums.power_scale = sums.loss_scale = sums.loss_reach = -math.inf
     sums.power = sums.power_slope = sums.power_error = 0.0
     sums.loss = sums.loss_slope = sums.loss_error = 0.0
-    sums.served = sums.served_error = sums.rate = sums.rate_error = 0.0
+    sums.served = sums.served_error = sums.rate = sums.rate_slope = sums.rate_error = 0.0
 
 
 @summing
@@ -59,17 +59,18 @@ def tally_loss(batch: Record, beta: float, sums: Record) -> None:
 def tally_rate(batch: Record, beta: float, sums: Record) -> None:
     """The mean rate, and E[1 − e^(−βI)]/β, which gives the capacity where the loss is near 1."""
     beta = max(beta, _TINY_BETA)
-    rate = rate_odd = rate_even = served = served_odd = served_even = 0.0
+    rate = slope = rate_odd = rate_even = served = served_odd = served_even = 0.0
     for i in range(SIZE):
         weight = exp(batch.log_weight[i])
         term, part = weight * batch.rate[i], weight * expm1(-beta * batch.rate[i])
         rate += batch.weight[i] * term
+        slope += batch.weight[i] * weight * batch.rate_slope[i]
         rate_odd += batch.odd_null[i] * term
         rate_even += batch.even_null[i] * term
         served -= batch.weight[i] * part
         served_odd += batch.odd_null[i] * part
         served_even += batch.even_null[i] * part
-    sums.rate, sums.rate_error = rate, max(abs(rate_odd), abs(rate_even))
+    sums.rate, sums.rate_slope, sums.rate_error = rate, slope, max(abs(rate_odd), abs(rate_even))
     sums.served, sums.served_error = served / beta, max(abs(served_odd), abs(served_even)) / beta
 
 
@@ -93,3 +94,4 @@ def accumulate(total: Record, sums: Record) -> None:
     total.loss_slope = keep * total.loss_slope + take * sums.loss_slope
     total.served += sums.served
     total.rate += sums.rate
+    total.rate_slope += sums.rate_slope

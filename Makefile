@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs pictures bench stress
+
+demo: .venv/.base
+	$(BIN)/effcap solve --signal 16qam --fading rayleigh --snr-db 10 --theta 0.1
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/zensical build --strict --clean
+
+pictures: .venv/.base
+	$(BIN)/python docs/pictures/redraw.py
+
+bench: .venv/.bench
+	$(BIN)/python -m compileall -q src
+	$(BIN)/python benchmarks/run.py
+
+stress: .venv/.base
+	$(BIN)/python benchmarks/stress.py 100000
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@
