@@ -45,12 +45,13 @@ def cvxpy_binned(snr: float, theta: float, bins: int = 500) -> float:
     survival = np.linspace(1, 0, bins + 1)
     above = survival * (1 - np.log(np.maximum(survival, 1e-300)))  # E[z; z > each edge]
     gains, powers = -np.diff(above) * bins, cvxpy.Variable(bins, nonneg=True)
-    loss = cvxpy.sum(cvxpy.power(1 + cvxpy.multiply(gains, powers), -theta / math.log(2), approx=False)) / bins
-    return -math.log(cvxpy.Problem(cvxpy.Minimize(loss), [cvxpy.sum(powers) / bins <= snr]).solve()) / theta
+    loss = cvxpy.sum(cvxpy.exp(-theta / math.log(2) * cvxpy.log1p(cvxpy.multiply(gains, powers))))
+    least = cvxpy.Problem(cvxpy.Minimize(loss), [cvxpy.sum(powers) <= snr * bins]).solve()
+    return -math.log(least / bins) / theta
 
 
 def opticommpy_information(size: int, snr_db: float) -> float:
-    """Square QAM's mutual information in bits, with the package's defaults."""
+    """Square QAM's mutual information in bits, with its symmetry shortcut off where that is wrong."""
     from optic.comm.metrics import theoryMI
 
-    return float(theoryMI(size, "qam", snr_db))
+    return float(theoryMI(size, "qam", snr_db, symmetry=size <= 16))

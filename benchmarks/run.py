@@ -11,7 +11,6 @@ import platform
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 import tracemalloc
 import warnings
@@ -112,7 +111,8 @@ def against_peers() -> Rows:
 
 def tabulation(signal: str) -> float:
     """The time of a signal's first use, in a fresh process with an empty cache of tables."""
-    code = f"import effcap, numpy as np, timeit; effcap.as_signal('3pam').mmse(1); print(timeit.timeit(lambda: {signal}.mmse(1), number=1))"
+    code = "import effcap, numpy as np, timeit; effcap.as_signal('3pam').mmse(1)\n"
+    code += f"print(timeit.timeit(lambda: {signal}.mmse(1), number=1))"
     with tempfile.TemporaryDirectory() as cache:
         return float(process("-c", code, EFFCAP_CACHE_DIR=cache))
 
@@ -246,9 +246,7 @@ def main(*names: str) -> None:
         processor = next(line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line).split(
             ": "
         )[1]
-    print(
-        f"effcap {effcap.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores of {processor}, {time.strftime('%Y-%m-%d')}"
-    )
+    print(f"effcap {effcap.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores of {processor}")
     for name in names or SECTIONS:
         print(f"\n{name}: {SECTIONS[name].__doc__}\n")
         for index, row in enumerate(SECTIONS[name]()):

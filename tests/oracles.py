@@ -1,5 +1,7 @@
 """Slow, plain calculations that share nothing with the package."""
 
+import itertools
+
 import numpy as np
 from scipy import integrate, optimize, special
 
@@ -51,7 +53,7 @@ def expectation(function, law, kinks=()):
         integrate.quad(
             lambda u: function(np.exp(u)) * law.pdf(np.exp(u)) * np.exp(u), a, b, epsabs=1e-15, epsrel=1e-11, limit=300
         )[0]
-        for a, b in zip(edges[:-1], edges[1:], strict=True)
+        for a, b in itertools.pairwise(edges)
     )
 
 

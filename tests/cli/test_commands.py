@@ -9,7 +9,8 @@ import effcap
 from effcap.cli import quantities
 
 SOLVE = "--signal 16qam --fading rayleigh --theta 0.1"
-LINK = "--delay 10ms --violation 1e-5 --bandwidth 180kHz --frame 1ms --path-loss 110dB --noise-figure 7dB --fading rayleigh"
+LINK = "--delay 10ms --violation 1e-5 --bandwidth 180kHz --frame 1ms --path-loss 110dB --noise-figure 7dB"
+LINK += " --fading rayleigh"
 
 
 def test_help_loads_no_heavy_library():
@@ -65,7 +66,8 @@ def test_compare_and_efficiency(cli, tmp_path):
     policies = cli(f"compare {SOLVE} --snr-db 5 --plot a.png --json")["policies"]
     assert [row["extra_db"] for row in policies[::5]] == [0, "inf"]
     found = cli(
-        "efficiency --signal qpsk --fading rayleigh --theta 0.1 --snr-db inf --circuit-power 1 --tradeoff --plot b.svg --json"
+        "efficiency --signal qpsk --fading rayleigh --theta 0.1 --snr-db inf --circuit-power 1 --tradeoff "
+        "--plot b.svg --json"
     )
     assert found["tradeoff"]["rows"][-1]["efficiency"] == pytest.approx(0.43281, abs=5e-6)
     assert {path.name for path in tmp_path.iterdir()} == {"a.png", "b.svg"}

@@ -248,6 +248,14 @@ class TestEvaluate:
             (oracles.effective(SHARES, rates, 2), SHARES @ solution.power(GAINS))
         )
 
+    def test_a_power_that_plunges_through_decades_never_scores_as_silence(self):
+        def plunging(z):
+            return np.where(z < 1e-30, 1e75 * (1 - z / 1e-30) + 1e45, 1e15 / z)
+
+        # Every gain above 1e-60 receives at least 1e15, and those below have a probability of 2e-120.
+        scored = evaluate(plunging, "gaussian", "nakagami:m=2", theta=4)
+        assert scored.effective_capacity == pytest.approx(15 * math.log2(10))
+
     def test_a_diverging_power_warns(self):
         with pytest.warns(EffcapWarning, match="diverges"):
             assert evaluate(lambda z: 1 / z, "qpsk", "rayleigh", theta=1).average_power == math.inf

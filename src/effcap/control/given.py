@@ -20,6 +20,7 @@ from effcap.support.errors import ConvergenceError
 _REACH = 120.0  # nats of gain on either side of the law's centre
 _DEEPEST = 650.0
 _NEGLIGIBLE = 25.0
+_PLUNGE = 1e-3
 _SLIVER = 1e-12
 _TOLERANCE = 1e-10
 _IRRELEVANT = -80.0  # a log-density below which the upper tail cannot matter
@@ -86,7 +87,9 @@ def _tabulate(scaled: Callable[[Floats], Floats], law: Marginal, kinks: Floats, 
         steepness = np.median(np.abs(np.diff(values) / np.maximum(np.diff(points), 1e-300)), axis=1)
         allowed = _TOLERANCE * values.max(axis=1) + 1e-15 * (1 + np.abs(points[:, 0])) * steepness
         ignored = (points[:, 0] > law.centre) & (evaluate(law.log_density, points).max(axis=1) < _IRRELEVANT)
-        return np.where(ignored, math.inf, allowed)
+        # Where the power plunges, an error that is small beside its top could still silence the frames at its foot.
+        least = values.min(axis=1)
+        return np.where(ignored, math.inf, np.where((least > 0) & (least < _PLUNGE * values.max(axis=1)), -1, allowed))
 
     try:
         table, rough = fitting.fit(scaled, edges, tolerance, least_width=_SLIVER, most_pieces=400_000)

@@ -162,7 +162,10 @@ def _by_importance(solution: Solution, gains: Floats, weights: Floats, powers: F
         lesser = np.minimum(solution._rate(gains[span], line), rates[:, span])
         lost = np.exp(np.minimum(exponent * (capacity - lesser), 600)) * -np.expm1(exponent * (lesser - rates[:, span]))
         errors = misses / solution.average_power + lost.max(axis=0) / (exponent * max(capacity, 1e-20))
-        return float(errors @ weights[span])
+        ends = powers[:, [span.start, span.stop]]
+        # A line across many decades is never safe to hand on, however few frames meet it.
+        plunges = np.any((ends.min(axis=1) > 0) & (ends.min(axis=1) < 1e-4 * ends.max(axis=1)))
+        return math.inf if plunges else float(errors @ weights[span])
 
     def consider(first: int, last: int) -> None:
         part = (gains[first:last] - gains[first]) / (gains[last] - gains[first] or 1)

@@ -72,11 +72,11 @@ class TextTable(Table):
         parts: list[list[Any]] = [[] for _ in indices]
         units: list[set[str]] = [set() for _ in indices]
         starts, numbering = [0], []
-        for first_line, block in self._blocks():
-            arrays = self._read_tidy(block, indices) if len(self._content) > _WORTH_PANDAS else None
-            numbers: Sequence[int] = range(first_line, first_line + block.count(b"\n") + 1)
+        for lines, block in self._blocks():
+            arrays = self._read_tidy(block, len(lines), indices) if len(self._content) > _WORTH_PANDAS else None
+            numbers: Sequence[int] = lines
             if arrays is None:
-                numbers, rows = self._rows(first_line, block)
+                numbers, rows = self._rows(lines, block)
                 arrays = [self._convert(rows, numbers, *wanted) for wanted in zip(indices, units, strict=True)]
             for part, array in zip(parts, arrays, strict=True):
                 part.append(array)
@@ -103,22 +103,23 @@ class TextTable(Table):
             texts, self.label(index), decimal, self._hints, units, lambda row: f"{self._line_word} {numbers[row]:,}"
         )
 
-    def _blocks(self) -> Iterator[tuple[int, bytes]]:
-        """Runs of whole lines, without the last line end, and the number of each run's first line."""
+    def _blocks(self) -> Iterator[tuple[range, bytes]]:
+        """Runs of whole lines, without the last line end, and each run's line numbers."""
         start, line, size = self._start, self._dialect.first + 1, len(self._content)
         while size > start and self._content[size - 1] == ord("\n"):
             size -= 1
         while start < size:
             end = self._content.find(b"\n", start + _BLOCK, size)
             block = self._content[start : size if end < 0 else end]
-            yield line, block
-            start, line = start + len(block) + 1, line + block.count(b"\n") + 1
+            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) + 1
+            yield range(line, line + count), block
+            start, line = start + len(block) + 1, line + count
 
-    def _read_tidy(self, block: bytes, indices: Sequence[int]) -> list[Any] | None:
+    def _read_tidy(self, block: bytes, count: int, indices: Sequence[int]) -> list[Any] | None:
         """The columns, if every line is a full row with plain numbers in them."""
         import pandas as pd
 
-        delimiter, width, count = self._dialect.delimiter, len(self.names), block.count(b"\n") + 1
+        delimiter, width = self._dialect.delimiter, len(self.names)
         spellings = {spell(word) for word in cells.MISSING for spell in (str.lower, str.upper, str.title)}
         try:
             with warnings.catch_warnings():
@@ -129,7 +130,6 @@ class TextTable(Table):
                     decimal=self._dialect.decimal,
                     header=None,
                     na_values=[*spellings, "NaN"],
-                    low_memory=False,
                 )
         except ValueError:
             return None
@@ -145,11 +145,11 @@ class TextTable(Table):
                 return None
         return [frame[index].to_numpy(float) for index in indices]
 
-    def _rows(self, first_line: int, block: bytes) -> tuple[list[int], list[list[str]]]:
+    def _rows(self, lines: range, block: bytes) -> tuple[list[int], list[list[str]]]:
         """The rows of data, padded to the table's width, and their line numbers."""
         delimiter, width = self._dialect.delimiter, len(self.names)
         numbers, rows = [], []
-        for number, line in enumerate(block.decode().split("\n"), first_line):
+        for number, line in zip(lines, block.decode().split("\n"), strict=True):
             limits.require_within("characters in one line", len(line), _LONGEST_LINE)
             row = dialect.split(re.sub(r"\s+#\s.*", "", line) if "#" in line else line, delimiter)
             if dialect.COMMENT.match(line) or row == self._dialect.header or not "".join(row).strip():
@@ -192,6 +192,8 @@ def _first_lines(content: bytes) -> list[str]:
 
 def _one_row_as_column(content: bytes, hints: Hints) -> bytes | None:
     """The content with one value on each line, if all its numbers stand in a single row."""
+    if len(content[:_LONGEST_LINE].rstrip().split(b"\n", 40)) > 40:
+        return None
     lines = content.split(b"\n", 40)
     filled = [line for line in lines if line.strip(b" \t,;") and not dialect.COMMENT.match(line[:9].decode("latin1"))]
     if (len(lines) > 40 and lines[-1].strip()) or not filled:
