@@ -15,6 +15,7 @@ from problems import Problem, problem
 from scipy.special import logsumexp
 
 import effcap
+from effcap.signals.curve import SLACK
 
 TOLERANCE = 1e-8
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -102,7 +103,7 @@ def _price_gap(case: Problem, gains: Any, powers: Any, rates: Any, exponent: flo
     rho, peak = (gains * powers)[:, None], 10 ** ((case.arguments["peak_db"] or math.inf) / 10)
     fixed = np.append(np.geomspace(1e-4, 1e6, 60), [0, *10 ** (np.array(getattr(case.signal, "snr_db", [])) / 10)])
     others = np.hstack([rho * [0.5, 0.9, 0.999, 1.001, 1.1, 2], np.tile(fixed, (len(rho), 1))])
-    others = np.minimum(others, peak * gains[:, None])
+    others = np.minimum(others, peak * gains[:, None] * (1 - SLACK))  # a step counts as reached within SLACK
     rise = case.signal._bits(others) - rates[:, None]
     sizes = np.abs(rise) + np.where(others > rho, -1e-9, 1e-9)  # each rounded against the test
     utility = np.log(-np.expm1(-exponent * sizes) / exponent if exponent else sizes)

@@ -18,6 +18,9 @@ def test_a_slice_of_the_stress_run_finds_no_fault():
         (3532, "a switch from silence to the cap just above a zero rate"),
         (4253, "Newton's method cycling at a crossing of the cap"),
         (6771, "a target on a plateau"),
+        (5360, "a kink where a derived curve's tail begins"),
+        (34236, "a trace's summaries where a short packet's rate bends"),
+        (83452, "a trace's summaries across a plateau of the MMSE"),
     ],
 )
 def test_hard_problems(seed, what):

@@ -35,7 +35,7 @@ def evaluate(
     """Score `policy` as it is, with any signal, channel and QoS exponent.
 
     Args:
-        policy: A solution, a loaded table, or any function from power gain to power. Kinks and jumps are found.
+        policy: A solution, a design, a loaded table, or any function from power gain to power. Kinks and jumps are found.
         signal: The signal that is really sent.
         fading: The channel that is really met. The policy is not rescaled to it.
         theta: The QoS exponent per bit. It broadcasts with `tb` and with an array of solutions.
@@ -46,6 +46,7 @@ def evaluate(
     >>> round(evaluate(lambda z: 1 / z, "gaussian", "nakagami:m=2", theta=1).average_power, 8)
     2.0
     """
+    policy = getattr(policy, "solution", policy)
     rule = _as_rule(policy)
     setting = settle(signal, fading, theta, tb, None, errors, workers, policy=np.empty(rule.shape))
     outcome = score_rule(setting, rule)

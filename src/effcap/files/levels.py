@@ -8,7 +8,7 @@ import numpy as np
 from effcap.files import cells
 from effcap.files.columns import words
 from effcap.files.table import Column
-from effcap.support.arrays import Floats, floats
+from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 from effcap.support.names import option
 
@@ -98,7 +98,10 @@ def screen(name: str, column: Column, unit: str, *, codes_possible: bool) -> lis
 
 
 def to_gains(values: Floats, unit: str) -> Floats:
-    """Linear power gains."""
+    """Linear power gains, in place: a long trace's copies would cost as much time as reading it."""
     if unit == "db":
-        return floats(np.exp(values * (np.log(10) / 10)))
-    return values**2 if unit == "amplitude" else values
+        values *= np.log(10) / 10
+        np.exp(values, out=values)
+    elif unit == "amplitude":
+        values *= values
+    return values

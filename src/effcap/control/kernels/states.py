@@ -6,7 +6,7 @@ so the cost grows only with the logarithm of a trace's length.
 
 import math
 
-from effcap.control.kernels.layout import SILENT, Problem, Workspace
+from effcap.control.kernels.layout import CURVE, SILENT, Problem, Workspace
 from effcap.control.kernels.nodes import Pass, sum_batch
 from effcap.control.kernels.response import deliver, respond, u_of
 from effcap.control.kernels.tally import accumulate, clear
@@ -16,7 +16,7 @@ from effcap.numerics.quadrature import SIZE
 from effcap.numerics.summaries import FAN, level_start
 
 # A summary's relative error is about the fourth power of this over 2,000.
-_STRAIGHT = 0.015
+_STRAIGHT = 0.005
 _NEGLIGIBLE = 80.0  # nats of loss
 
 
@@ -43,8 +43,13 @@ def _straight_blocks(problem: Problem, run: Pass, work: Workspace, segment: Reco
     log_loss = work.total.loss_scale + math.log(work.total.loss)
     for block in range(SIZE // 2):
         low, high = 2 * block, 2 * block + 1
+        # Equal slopes at a block's ends can hide a steep middle, which only the chord shows.
+        rise, mean_slope = batch.rho[high] - batch.rho[low], (batch.rho_slope[high] + batch.rho_slope[low]) / 2
+        bulge = abs(rise - mean_slope * (batch.u[high] - batch.u[low])) - 1e-13 * batch.rho[high]
         if (
-            batch.u[high] - batch.u[low] > _STRAIGHT
+            (segment.kind == CURVE and bulge > _STRAIGHT**2 * rise)
+            or (not problem.curve.concave and rise > 4 * _STRAIGHT * batch.rho[high])
+            or batch.u[high] - batch.u[low] > _STRAIGHT
             or abs(batch.rho_slope[high] - batch.rho_slope[low]) > 2 * _STRAIGHT * batch.rho_slope[high]
             or (
                 run.rates

@@ -1,0 +1,18 @@
+"""Redraws the manual's pictures, beside this file."""
+
+from pathlib import Path
+
+import effcap
+from effcap import paper, plots
+
+HERE = Path(__file__).parent
+LINK = {"rate": 5e5, "delay": 0.01, "violation": 1e-3, "bandwidth": 180e3, "frame": 1e-3, "path_loss_db": 110}
+
+pictures = {f"figure-{name}": paper.draw_figure(name) for name in ("1a", "1b", 2, 3, 4, "5a", "5b", 6, 7, 8)}
+pictures["policy"] = plots.plot_policy(effcap.solve("16qam", "rayleigh", snr_db=10, theta=0.1))
+pictures["nr-policy"] = plots.plot_policy(effcap.solve("nr-cqi1:gap_db=2", "rayleigh", snr_db=10, theta=0.1))
+sized = effcap.design("64qam", "rayleigh", doppler=10, noise_figure_db=7, **LINK)
+pictures["tail-independent"] = plots.plot_tails(sized.independent.confirmation)
+pictures["tail-doppler"] = plots.plot_tails(sized.confirmation)
+for name, ax in pictures.items():
+    ax.figure.savefig(HERE / f"{name}.png", dpi=90)
