@@ -96,6 +96,11 @@ def test_a_doppler_design_holds_in_a_separate_simulation(doppler, most_db, naive
     assert (sized.independent.snr_db, sized.independent.measured_violation) == pytest.approx((10.78, naive), abs=0.01)
 
 
+def test_a_nearly_steady_channel_gets_no_needless_margin():
+    sized = design("16qam", "rician:k=10", rate=3e5, doppler=400, **LOOSE)
+    assert 0.5e-2 < sized.measured_violation <= 1e-2
+
+
 def test_max_rate_under_doppler_reverses_design():
     sized = design("16qam", "rayleigh", rate=3e5, doppler=50, **LOOSE)
     assert max_rate("16qam", "rayleigh", average_dbm=sized.average_dbm, doppler=50, **LOOSE).rate == pytest.approx(

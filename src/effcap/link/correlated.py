@@ -33,7 +33,8 @@ _SHORTEST_SPELL = 40.0  # frames
 _FADES_IN_A_TRACE = 10
 _LEAST_FRAMES, _MOST_KEPT, _MOST_FRAMES = 1 << 22, 1 << 27, 3e10
 _MARGIN = 1.08  # about one standard error of such a run
-_FINE_DB = 0.3
+_FINE_DB, _FINEST_DB = 0.3, 2e-3
+_STEADY_DROP = 3.0  # between neighbouring efforts, if the violation is to be interpolated
 
 
 class _Shape(NamedTuple):
@@ -50,6 +51,8 @@ _CAPS_DB = (60.0, 24.0, 16.0, 8.0)
 class _Sizer:
     def __init__(self, link: Link, fading: Fading, demand: Demand) -> None:
         self.link, self.fading, self.demand = link, fading, demand
+        self.db_per_nat = 0.0
+        """The effort that cuts the violation by a factor of e, as last seen."""
         self.coder = Coder(link.process, link.signal._curve.lost)
 
     def candidates(self, shape: _Shape, efforts: Any) -> tuple[Solution, Any]:
@@ -88,12 +91,14 @@ class _Sizer:
             if last == LANES - 1:
                 return math.inf
             low, high = float(efforts[last]), float(efforts[last + 1])
-            if high - low <= fine:
-                # Where the violation falls off a cliff, nothing short of the far side is safe.
-                steady = late[last + 1] > late[last] / 30
-                return low + (high - low) * (
-                    math.log(late[last] / target) / math.log(late[last] / late[last + 1]) if steady else 1
+            if high - low <= fine and late[last + 1] > late[last] / _STEADY_DROP:
+                self.db_per_nat = min((high - low) / math.log(late[last] / late[last + 1]), 2.0)
+                return min(
+                    low + (high - low) * math.log(late[last] / target) / math.log(late[last] / late[last + 1]), high
                 )
+            if high - low <= _FINEST_DB:  # the violation falls off a cliff, and only the far side is safe
+                self.db_per_nat = 0.0
+                return high
             high += 1e-9
         return high
 
@@ -191,7 +196,7 @@ def size_by_replay(
             if excess <= 1:
                 independent = naive and sizer.measured(*naive, min(frames, 4 * _LEAST_FRAMES), link.seed)
                 return dataclasses.replace(design, independent=independent)
-            effort += (0.02 + min(math.log(excess), 0.2)) * 1.4**attempt
+            effort += _FINEST_DB * 2**attempt + sizer.db_per_nat * (math.log(excess) + 0.03)
     raise ConvergenceError(f"no design for {link.signal.name} held up on fresh frames")
 
 

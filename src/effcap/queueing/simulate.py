@@ -24,6 +24,8 @@ from effcap.support.names import choose
 from effcap.support.threads import ordered_map, worker_count
 
 _PURPOSE = 0
+_LEAST_WALKS = 16
+_MOST_UNASKED = 5e8  # frames that tilting may take beyond those asked for
 _STEEPEST, _FLATTEST = 1e11, 1e-15  # theta × tb
 
 
@@ -188,7 +190,7 @@ def _tilted(
     seed: int,
     threads: int,
 ) -> tuple[Tail, int]:
-    """The tail, and the frames that it took: `count`, and enough more to end the last round of walks."""
+    """The tail, and the frames that it took: `count`, and enough more to end a few walks."""
     if not isinstance(process, Independent):
         raise InputError(f"method='tilted' needs independent frames, and these come from {process.kind}")
     if decay == math.inf:
@@ -199,13 +201,23 @@ def _tilted(
     def block(number: int) -> Floats:
         return steps.draw(stream(seed, _PURPOSE, number), process.block)
 
-    with progress.task("simulating", count) as task:
+    sample = block(0)
+    drift = max(
+        float(sample.mean()) - 4 * float(sample.std()) / math.sqrt(len(sample)), decay * float(sample.var()) / 4
+    )
+    needed = _LEAST_WALKS * rare.DEPTH / (decay * max(drift, 1e-300))
+    if needed > max(count, _MOST_UNASKED):
+        raise InputError(
+            f"this tail decays so slowly, by {decay:.2g} a frame of delay, that tilting needs up to {needed:.0e} frames; "
+            "give that many, or use the plain method"
+        )
+    with progress.task("simulating", max(count, needed / 2)) as task:
         for drawn in ordered_map(block, itertools.count(), threads):
             rare.climb(drawn, decay, state, histograms, walks)
             used += len(drawn)
             task.advance(len(drawn))
             if used >= count and state[3] == math.inf:
-                state[3] = (state[2] // BATCHES + 1) * BATCHES
+                state[3] = max(state[2] + 1, _LEAST_WALKS)
             if state[2] >= state[3]:
                 break
     return Tail(histograms, walks, 1.0), used
