@@ -147,6 +147,13 @@ def test_a_long_file_reads_the_same_whether_or_not_its_blocks_are_tidy(write):
         read_trace(write("\n".join(["t;snr", *lines])))
 
 
+def test_a_long_file_with_units_in_its_cells_and_windows_line_ends(write):
+    levels = np.random.default_rng(0).normal(size=40_000).round(2)
+    lines = ["site,level", *(f"north,{value} dB" for value in levels), "south,-"]
+    assert gains(write("\r\n".join(lines))) == pytest.approx(10 ** (levels / 10))
+    assert gains(write("\r\n".join([*lines, "Average,3 dB"]))) == pytest.approx(10 ** (levels / 10))
+
+
 def test_normalising_keeps_the_level_and_says_what_was_done(write):
     trace = read_trace(write("SNR\n10\n-\n20\n"), interval=0.5)
     assert (trace.gains, trace.mean_db, trace.interval) == (

@@ -89,11 +89,12 @@ def sweep(
     if out is None and plot is None and points > _MOST_PRINTED and not json:
         raise InputError(f"the grid has {points:,} points, too many to print; give --out, --plot or --json")
     folder = store or (out and out.with_name(f"{out.name}.store"))
+    is_new = folder and not folder.exists()
     with execution.dask_executor(scheduler) if scheduler else contextlib.nullcontext() as executor:
         try:
             dataset = effcap.sweep(signals, channels, store=folder, executor=executor, workers=workers, **arguments)
         except InputError:
-            if folder and not store and not any(folder.glob("*.chunk")):
+            if is_new and not store:
                 discard(folder)
             raise
     if out is not None:

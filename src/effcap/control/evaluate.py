@@ -35,7 +35,7 @@ def evaluate(
     """Score `policy` as it is, with any signal, channel and QoS exponent.
 
     Args:
-        policy: A solution, a design, a loaded table, or any function from power gain to power. Kinks and jumps are found.
+        policy: A solution, a design, a loaded table, or any function from gain to power. Its jumps are found.
         signal: The signal that is really sent.
         fading: The channel that is really met. The policy is not rescaled to it.
         theta: The QoS exponent per bit. It broadcasts with `tb` and with an array of solutions.

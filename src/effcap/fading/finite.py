@@ -15,6 +15,10 @@ from effcap.support.errors import InputError
 _GAIN = Range(0, 1e100, "a linear power gain from 0 to 1e100 (convert dB with 10**(x/10))")
 
 
+class Surrendered(np.ndarray):
+    """Marks an array that nothing else will use, so that a channel need not copy it."""
+
+
 class FiniteFading(Fading):
     """The part that discrete laws and traces share."""
 
@@ -23,7 +27,9 @@ class FiniteFading(Fading):
         if array.dtype.kind == "c":
             raise InputError("gains is complex; give power gains, such as abs(h)**2")
         vector("gains", array)
-        self._gains = read_only(reals("gains", array.astype(float), _GAIN))
+        self._gains = read_only(
+            reals("gains", array.astype(float, copy=not isinstance(gains, Surrendered)).view(np.ndarray), _GAIN)
+        )
 
     @property
     def gains(self) -> Floats:

@@ -14,8 +14,9 @@ from effcap.files import cells, dialect, limits
 from effcap.files.table import Column, Hints, Table, convert
 from effcap.support.errors import InputError
 from effcap.support.names import option
+from effcap.support.threads import ordered_map, worker_count
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 21
 _WORTH_PANDAS = 1 << 18  # importing it takes as long as reading this many bytes by hand
 _SAMPLE_LINES = 400
 _LONGEST_LINE = 1 << 20
@@ -45,7 +46,16 @@ def to_utf8(content: bytes) -> bytes:
     content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS
     if b"\0" in content:
         raise InputError("it is neither text nor an NPY, NPZ, MAT, XLSX or gzip file, or it is damaged")
-    return re.sub(rb"\r+\n?", b"\n", content.replace(b"\r\n", b"\n")) if b"\r" in content else content
+    if b"\r" not in content:
+        return content
+    if _only_before_newlines(content):
+        return content.translate(None, b"\r")
+    return re.sub(rb"\r+\n?", b"\n", content)
+
+
+def _only_before_newlines(content: bytes) -> bool:
+    codes = np.frombuffer(content, np.uint8)
+    return not content.endswith(b"\r") and bool((codes[1:][codes[:-1] == ord("\r")] == ord("\n")).all())
 
 
 class TextTable(Table):
@@ -57,6 +67,7 @@ class TextTable(Table):
         turned = _one_row_as_column(content, hints)
         self.title, self._hints = title, hints
         self._content, self._line_word = turned or content, "value" if turned else line_word
+        self._is_long = len(self._content) > _WORTH_PANDAS
         lines = _first_lines(self._content)
         self._dialect = dialect.detect(lines, hints.decimal)
         self._start = sum(len(line.encode()) + 1 for line in lines[: self._dialect.first])
@@ -69,26 +80,33 @@ class TextTable(Table):
             )
 
     def read(self, indices: Sequence[int]) -> list[Column]:
-        parts: list[list[Any]] = [[] for _ in indices]
         units: list[set[str]] = [set() for _ in indices]
-        starts, numbering = [0], []
-        for lines, block in self._blocks():
-            arrays = self._read_tidy(block, len(lines), indices) if len(self._content) > _WORTH_PANDAS else None
-            numbers: Sequence[int] = lines
-            if arrays is None:
-                numbers, rows = self._rows(lines, block)
-                arrays = [self._convert(rows, numbers, *wanted) for wanted in zip(indices, units, strict=True)]
-            for part, array in zip(parts, arrays, strict=True):
-                part.append(array)
-            starts.append(starts[-1] + len(arrays[0]))
-            numbering.append(numbers)
-            limits.require_within("rows or more", starts[-1], limits.MOST_VALUES)
+        blocks = list(self._blocks())
+        most = sum(len(lines) for lines, _ in blocks)
+        limits.require_within("lines", most, limits.MOST_VALUES)
+        columns, starts, numbering = [np.empty(most) for _ in indices], [0], []
+
+        def attempt(block: tuple[range, slice]) -> list[Any] | None:
+            return self._read_tidy(self._content[block[1]], len(block[0]), indices, units) if self._is_long else None
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Columns .* have mixed types")
+            for (lines, span), arrays in zip(blocks, ordered_map(attempt, blocks, worker_count(None)), strict=True):
+                numbers: Sequence[int] = lines
+                if arrays is None:
+                    numbers, rows = self._rows(lines, span)
+                    arrays = [self._convert(rows, numbers, *wanted) for wanted in zip(indices, units, strict=True)]
+                starts.append(starts[-1] + len(numbers))
+                numbering.append(numbers)
+                for index, array in enumerate(arrays):
+                    columns[index] = columns[index].astype(np.result_type(array, columns[index]), copy=False)
+                    columns[index][starts[-2] : starts[-1]] = array
 
         def place(index: int) -> str:
             block = bisect.bisect_right(starts, index) - 1
             return f"{self._line_word} {numbering[block][index - starts[block]]:,}"
 
-        return [Column(np.concatenate(part), found, place) for part, found in zip(parts, units, strict=True)]
+        return [Column(column[: starts[-1]], found, place) for column, found in zip(columns, units, strict=True)]
 
     def texts(self, index: int) -> list[str]:
         return [row[index].strip() for block in self._blocks() for row in self._rows(*block)[1]]
@@ -103,53 +121,62 @@ class TextTable(Table):
             texts, self.label(index), decimal, self._hints, units, lambda row: f"{self._line_word} {numbers[row]:,}"
         )
 
-    def _blocks(self) -> Iterator[tuple[range, bytes]]:
+    def _blocks(self) -> Iterator[tuple[range, slice]]:
         """Runs of whole lines, without the last line end, and each run's line numbers."""
         start, line, size = self._start, self._dialect.first + 1, len(self._content)
         while size > start and self._content[size - 1] == ord("\n"):
             size -= 1
         while start < size:
             end = self._content.find(b"\n", start + _BLOCK, size)
-            block = self._content[start : size if end < 0 else end]
-            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) + 1
-            yield range(line, line + count), block
-            start, line = start + len(block) + 1, line + count
+            span = slice(start, size if end < 0 else end)
+            count = int(np.count_nonzero(np.frombuffer(self._content, np.uint8)[span] == ord("\n"))) + 1
+            yield range(line, line + count), span
+            start, line = span.stop + 1, line + count
 
-    def _read_tidy(self, block: bytes, count: int, indices: Sequence[int]) -> list[Any] | None:
-        """The columns, if every line is a full row with plain numbers in them."""
+    def _read_tidy(self, block: bytes, count: int, indices: Sequence[int], units: list[set[str]]) -> list[Any] | None:
+        """The columns, if every line is a full row with numbers in them."""
         import pandas as pd
 
         delimiter, width = self._dialect.delimiter, len(self.names)
         spellings = {spell(word) for word in cells.MISSING for spell in (str.lower, str.upper, str.title)}
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                frame = pd.read_csv(
-                    io.BytesIO(block),
-                    sep=r"\s+" if delimiter == dialect.SPACES else delimiter,
-                    decimal=self._dialect.decimal,
-                    header=None,
-                    na_values=[*spellings, "NaN"],
-                )
+            frame = pd.read_csv(
+                io.BytesIO(block),
+                sep=r"\s+" if delimiter == dialect.SPACES else delimiter,
+                decimal=self._dialect.decimal,
+                header=None,
+                na_values=[*spellings, "NaN"],
+            )
         except ValueError:
             return None
-        if frame.shape != (count, width) or any(frame[index].dtype.kind not in "fi" for index in indices):
+        if frame.shape != (count, width):
             return None
         if width > 1 and frame[width - 1].isna().any():  # a row may be short, or blank
             full = delimiter != dialect.SPACES and block.count(delimiter.encode()) == count * (width - 1)
             if not full or frame.isna().all(axis=1).any():
                 return None
         if frame[0].dtype.kind not in "fi":
-            openings = frame[0].dropna().astype(str)
-            if any(_is_aside(text) for text in openings[~openings.str.match(r"\d")].unique()):
+            openings = frame[0].dropna().unique()
+            if any(_is_aside(text) for text in map(str, openings.tolist()) if not text[:1].isdigit()):
                 return None
-        return [frame[index].to_numpy(float) for index in indices]
+        arrays = []
+        for index, found in zip(indices, units, strict=True):
+            if frame[index].dtype.kind in "fi":
+                arrays.append(frame[index].to_numpy(float))
+                continue
+            codes, texts = pd.factorize(frame[index])  # a log repeats its values, so each is parsed once
+            try:
+                values = convert(map(str, texts.tolist()), "", self._dialect.decimal, self._hints, found, str)
+            except InputError:
+                return None
+            arrays.append(np.append(values, np.nan)[codes])
+        return arrays
 
-    def _rows(self, lines: range, block: bytes) -> tuple[list[int], list[list[str]]]:
+    def _rows(self, lines: range, span: slice) -> tuple[list[int], list[list[str]]]:
         """The rows of data, padded to the table's width, and their line numbers."""
         delimiter, width = self._dialect.delimiter, len(self.names)
         numbers, rows = [], []
-        for number, line in zip(lines, block.decode().split("\n"), strict=True):
+        for number, line in zip(lines, self._content[span].decode().split("\n"), strict=True):
             limits.require_within("characters in one line", len(line), _LONGEST_LINE)
             row = dialect.split(re.sub(r"\s+#\s.*", "", line) if "#" in line else line, delimiter)
             if dialect.COMMENT.match(line) or row == self._dialect.header or not "".join(row).strip():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from effcap.fading.finite import Surrendered
 from effcap.fading.trace import Trace
 from effcap.files import cells, columns, levels
 from effcap.files.opening import PathLike, file_name, pick_tables, reading, tables_in
@@ -75,12 +76,9 @@ def read_trace(
         if mean == 0:
             raise InputError(f"column {name} is all zero; at least one gain must be above 0")
         mean_db = 10 * math.log10(mean) if normalize else 0.0
-        trace = Trace(
-            np.divide(gains, mean, out=gains) if normalize else gains,
-            interval=interval,
-            mean_db=mean_db,
-            name=file_name(path),
-        )
+        if normalize:
+            gains /= mean
+        trace = Trace(gains.view(Surrendered), interval=interval, mean_db=mean_db, name=file_name(path))
     zeros = len(gains) - int(np.count_nonzero(gains))
     parts = [
         f"column {name}: used {len(gains):,} of {len(present):,} rows, read as {levels.UNITS[unit]}"

@@ -208,8 +208,8 @@ def _tilted(
     needed = _LEAST_WALKS * rare.DEPTH / (decay * max(drift, 1e-300))
     if needed > max(count, _MOST_UNASKED):
         raise InputError(
-            f"this tail decays so slowly, by {decay:.2g} a frame of delay, that tilting needs up to {needed:.0e} frames; "
-            "give that many, or use the plain method"
+            f"this tail decays so slowly, by {decay:.2g} a frame of delay, that tilting needs up to {needed:.0e} "
+            "frames; give that many, or use the plain method"
         )
     with progress.task("simulating", max(count, needed / 2)) as task:
         for drawn in ordered_map(block, itertools.count(), threads):

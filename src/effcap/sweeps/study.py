@@ -95,13 +95,18 @@ class Study:
         def digest(array: Any) -> Any:
             return hashlib.sha256(np.ascontiguousarray(array, dtype=float).data).hexdigest()
 
+        def rounded(array: Any) -> Any:
+            # Derived points and thresholds may differ in their last digits between machines and releases.
+            return [float(f"{value:.10g}") for value in np.round(array, 14).ravel().tolist()]
+
+        signals = json.loads(json.dumps(list(map(describe, self.signals)), default=rounded))
         laws = [describe(fading) for fading in self.fadings]
         tables = [
             fading._marginal.log_density
             for fading, law in zip(self.fadings, laws, strict=True)
             if law["kind"] == "omitted"
         ]
-        content = [self.kind, list(map(describe, self.signals)), laws, tables, self.axes]
+        content = [self.kind, signals, laws, tables, self.axes]
         return hashlib.sha256(json.dumps(content, default=digest, sort_keys=True).encode()).hexdigest()
 
     def compute(self, number: int) -> Chunk:
