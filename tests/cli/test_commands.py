@@ -99,6 +99,16 @@ def test_inspect_tells_what_a_file_is(cli, write):
     assert {effcap.as_fading(fit["name"]).name for fit in found["fits"]} == {fit["name"] for fit in found["fits"]}
 
 
+def test_an_export_has_the_logs_own_scale_and_can_be_inspected(cli, write, tmp_path):
+    write("snr\n10\n20\n")
+    for name in ("table.csv", "table.json"):
+        cli(f"solve --signal qpsk --fading synthetic.csv --theta 0 --save {name}")
+    rows = (tmp_path / "table.csv").read_text().split()
+    assert [float(row.split(",")[-1]) for row in rows[1:]] == pytest.approx([10, 20])
+    assert cli("inspect table.json --plot table.png --json")["rows"] == 2
+    assert "synthetic.csv" in cli("inspect table.json")
+
+
 def test_users_text_cannot_drive_the_terminal(cli, write):
     write("snr \x1b[2J[red]\n1\n2\n")
     assert r"snr \x1b[2J[red]" in cli("inspect synthetic.csv --kind fading")

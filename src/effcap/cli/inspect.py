@@ -1,6 +1,5 @@
 """`effcap inspect`."""
 
-import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
@@ -8,7 +7,10 @@ from cyclopts import Parameter
 
 from effcap.cli import options
 from effcap.cli.output import check_plot, emit, plot_to
-from effcap.support.errors import InputError
+from effcap.support.display import Listing
+from effcap.support.errors import InputError, warn
+
+_SOLVED = {"signal": "Signal", "fading": "Fading", "policy": "Policy", "snr_db": "Budget (dB)", "theta": "Theta"}
 
 
 def inspect(
@@ -24,14 +26,20 @@ def inspect(
     """Show what a file holds, what was skipped, and which laws fit it.
 
     Args:
-        file: A trace, a Markov chain, a constellation or a rate table; - for standard input.
+        file: A trace, a Markov chain, a constellation, a rate table or a saved policy; - for standard input.
         kind: Whether to read it as --fading or as --signal would. By default, whichever fits.
         quadrant: The file holds one quadrant of a constellation.
     """
     from effcap.files.inspection import inspect_thing
     from effcap.files.named import fading_or_file, signal_or_file
+    from effcap.files.policies import holds_policy, load_policy
 
     check_plot(plot)
+    if kind is None and holds_policy(file):
+        table = load_policy(file)
+        emit(table, as_json=json, solved=Listing(_SOLVED, [[getattr(table, name) for name in _SOLVED]]))
+        plot_to(plot, lambda plots: plots.plot_policy(table))
+        return
     given, path = fading_options.keywords(), file if file == "-" or "/" in file else f"./{file}"
     shared = {name: given[name] for name in ("variable", "decimal") if name in given}
     readers: dict[str, Callable[[], Any]] = {
@@ -69,5 +77,5 @@ def _whichever(readers: dict[str, Callable[[], Any]]) -> Any:
     guessed = channel.source.unit == "amplitude" or any("assumed" in note for note in channel.source.notes)
     kind = "signal" if hasattr(signal, "rates") or (guessed and size & (size - 1) == 0) else "fading"
     if guessed:
-        warnings.warn(f"this could be a channel or a signal; it was read as --kind {kind}", stacklevel=1)
+        warn(f"this could be a channel or a signal; it was read as --kind {kind}")
     return found[kind]

@@ -79,6 +79,9 @@ def save_policy(
     columns = {name: rows[name] for name in rows.dtype.names}
     if table.unit_dbm is not None:
         columns["power_w"] = rows.power * 10 ** (table.unit_dbm / 10 - 3)
+    if mean_db := getattr(table.fading, "mean_db", 0.0):
+        with np.errstate(divide="ignore"):
+            columns["measured_db"] = 10 * np.log10(rows.gain) + mean_db
     if kind == "csv":
         write_csv(path, list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
     else:
@@ -106,6 +109,12 @@ def _document(table: PolicyTable) -> dict[str, Any]:
         "shares": rule.shares,
         "powers": rule.powers,
     }
+
+
+def holds_policy(path: PathLike) -> bool:
+    """Whether the file says that it is a saved policy."""
+    with reading(path) as content:
+        return f'"{FORMAT}"'.encode() in content[:200]
 
 
 def load_policy(path: PathLike) -> PolicyTable:

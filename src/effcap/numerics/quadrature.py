@@ -7,14 +7,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from effcap.numerics.compiler import inlined
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, floats
 
 SIZE = 16
 
 
 def _rule() -> tuple[Floats, Floats, Floats, Floats]:
     inner = legendre.Legendre.basis(SIZE - 1).deriv()
-    x = inner.roots().astype(float)
+    x = floats(inner.roots().real)
     x = np.concatenate([[-1], x - inner(x) / inner.deriv()(x), [1]])
     highest, second = legendre.legvander(x, SIZE - 1).T[:-3:-1]
     weights = 1 / (SIZE * (SIZE - 1) * highest**2)
