@@ -115,7 +115,7 @@ class _Barrier:
         margin = 1 / weight
         for _ in range(30):  # Σ 1/slack = weight, by Newton's method on its reciprocal
             pulls = 1 / (slacks - least + margin)
-            margin += (pulls.sum() / weight - 1) * pulls.sum() / (pulls @ pulls)
+            margin += float((pulls.sum() / weight - 1) * pulls.sum() / (pulls @ pulls))
         merit = weight * (least - margin - point.capacity) + np.log(slacks - least + margin).sum() + np.log(room).sum()
         return point._replace(capacity=least - margin), float(merit)
 

@@ -111,7 +111,8 @@ def _variables(content: bytes) -> Iterator[tuple[str, Any]]:
     from scipy.io import loadmat
 
     _check_compression(content)
-    for name, value in loadmat(io.BytesIO(content)).items():  # type: ignore[arg-type]
+    stream: Any = io.BytesIO(content)
+    for name, value in loadmat(stream).items():
         if not name.startswith("__"):
             yield from _walk_v5(name, value)
 

@@ -56,7 +56,7 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     differs = [len(set(column)) > 1 for column in zip(*words, strict=True)]
     for one, own in zip(several, words, strict=True):
         draw(ax, levels, one.power(gains), ", ".join(np.compress(differs, own)) or "Power")
-    peaks = sorted(float(np.max(line.get_ydata())) for line in ax.lines)
+    peaks = sorted(float(np.asarray(line.get_ydata()).max()) for line in ax.lines)
     if peaks[-1] > 30 * several[0].average_power > 0:
         ax.set_yscale("log")
         ax.set_ylim(several[0].average_power / 100, 1.5 * peaks[-1])

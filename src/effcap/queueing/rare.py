@@ -39,7 +39,7 @@ class TiltedSteps:
                 edges = self._cell_edges()
                 self._starts, self._widths, sizes = edges[:-1], np.diff(edges), np.log(np.diff(edges))
                 samples = [self._starts + part * self._widths for part in (1e-9, 0.5, 1 - 1e-9)]
-            self._bounds = np.array(
+            self._bounds: Floats = np.array(
                 [
                     np.max([self._log_weight(branch, at)[0] for at in samples], axis=0)
                     for branch in range(len(self._branches))
