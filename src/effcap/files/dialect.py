@@ -119,6 +119,11 @@ def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
         row for row in [*comments[-1:], *(rows[number] for number in above)] if _is_header(row, width, needed)
     ]
     header = candidates[-1] if candidates else []
+    if delimiter != SPACES and header and any(filled[len(header) :]):
+        raise InputError(
+            f"line {first + 1:,} has {width} cells under a header of {len(header)}, so its values cannot be placed. "
+            "Name every column, or if a comma is a decimal mark, quote the numbers or separate them with ';'"
+        )
     names = [*(cell.strip() for cell in header), *[""] * width][: max(width, len(header))]
     if delimiter != SPACES or len(units) == width:
         for index, unit in enumerate(units[: len(names)]):

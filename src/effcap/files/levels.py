@@ -81,6 +81,8 @@ def screen(name: str, column: Column, unit: str, *, codes_possible: bool) -> lis
     codes = _CODES + [0] * bool(unit == "db" and STRENGTH_WORDS & set(words(name)))
     coded = np.isin(values, codes) if low in codes or high in codes else np.zeros(len(values), bool)
     rest = values[~coded & np.isfinite(values)] if coded.any() else values
+    if unit == "db" and coded.any() and not len(rest) and (high >= 99 or low <= -127):
+        raise InputError(f"{cite(values == high)}, and the column holds nothing but such 'unavailable' codes")
     if coded.any() and len(rest):
         for extreme, gap in (
             (high, in_db(high) - in_db(rest.max()) - _GAP_ABOVE),

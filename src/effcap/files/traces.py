@@ -16,9 +16,10 @@ from effcap.support.names import choose, listing, option
 from effcap.support.source import Source
 
 _CHANNEL_WORDS = {
-    *("gain", "gains", "power", "h", "z", "csi", "channel", "fading"),
+    *("gain", "gains", "power", "h", "z", "csi", "fading"),
     *(levels.SNR_WORDS | levels.STRENGTH_WORDS | levels.LOSS_WORDS | levels.AMPLITUDE_WORDS),
-} - {"channel", "dbm"}
+} - {"dbm"}
+_NOT_THE_CHANNEL = {"tx", "transmit", "noise", "antenna", "agc", "battery", "packet", "ping"}
 
 
 def read_trace(
@@ -117,7 +118,7 @@ def _choose(tables: list[Table], column: object, variable: str | None) -> tuple[
         for index in table.numeric
         if (id(table), index) not in paired and not _counts_rows(table, index)
     ]
-    named = [(table, found) for table, found in singles if _CHANNEL_WORDS & set(columns.words(table.names[found[0]]))]
+    named = [(table, found) for table, found in singles if _names_channel(table.names[found[0]])]
     candidates = pairs + named or singles or [(table, [index]) for table in tables for index in table.numeric]
     if len(candidates) == 1:
         return candidates[0]
@@ -137,9 +138,14 @@ def _choose(tables: list[Table], column: object, variable: str | None) -> tuple[
     raise InputError(f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}")
 
 
+def _names_channel(name: str) -> bool:
+    said = set(columns.words(name))
+    return bool(said & _CHANNEL_WORDS) and not said & _NOT_THE_CHANNEL
+
+
 def _counts_rows(table: Table, index: int) -> bool:
     name = table.names[index]
-    if _CHANNEL_WORDS & set(columns.words(name)):
+    if _names_channel(name):
         return False
     return columns.is_counter(name) or (index == 0 and not name and any(table.names))
 

@@ -1,39 +1,25 @@
 """Runs a policy frame by frame in front of a queue."""
 
-import itertools
 import math
 import reprlib
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from effcap.control.evaluate import evaluate
 from effcap.control.solution import Solution
 from effcap.fading.base import Fading
 from effcap.fading.names import FadingLike, as_fading
-from effcap.fading.processes import Independent, Process, process_of, stream
+from effcap.fading.processes import process_of
 from effcap.queueing import rare
+from effcap.queueing.runs import Run, run_plain, run_tilted
 from effcap.queueing.service import Service
 from effcap.queueing.simulation import Simulation, Traffic
-from effcap.queueing.tails import BATCHES, HEADROOM, Tail, empty_histograms, run_queue
-from effcap.support import progress
-from effcap.support.arrays import Floats
+from effcap.queueing.tails import HEADROOM
 from effcap.support.checks import POSITIVE, real, whole
 from effcap.support.errors import InputError, muted, warn
 from effcap.support.names import choose
-from effcap.support.threads import ordered_map, worker_count
+from effcap.support.threads import worker_count
 
-_PURPOSE = 0
-_LEAST_WALKS = 16
-_MOST_UNASKED = 5e8  # frames that tilting may take beyond those asked for
 _STEEPEST, _FLATTEST = 1e11, 1e-15  # theta × tb
-
-
-class _Run(NamedTuple):
-    tail: Tail
-    frames: int
-    mean_rate: float
-    average_power: float
 
 
 def simulate(
@@ -86,10 +72,10 @@ def simulate(
     if count > process.length:
         warnings.append(f"{channel.name} lasts only {process.length:,} frames, and it was replayed once")
     if method == "plain" or theta == 0:
-        run, reach = (_plain(process, service, arrival, int(min(count, process.length)), seed, threads), math.inf)
+        run, reach = (run_plain(process, service, arrival, int(min(count, process.length)), seed, threads), math.inf)
     else:
-        tail, count = _tilted(process, service, solution, arrival, decay, count, seed, threads)
-        run, reach = _Run(tail, count, law.mean_rate, law.average_power), rare.DEPTH / decay
+        tail, count = run_tilted(process, service, solution, arrival, decay, count, seed, threads)
+        run, reach = Run(tail, count, law.mean_rate, law.average_power), rare.DEPTH / decay
     for text in warnings:
         warn(text)
     return Simulation(
@@ -156,68 +142,3 @@ def _exponent(solution: Solution, channel: Fading, arrival: float) -> tuple[floa
     if surplus(math.log(_STEEPEST)) > 0:
         return math.inf, law
     return math.exp(brentq(surplus, math.log(_FLATTEST), math.log(_STEEPEST), xtol=1e-11)) / solution.tb, law
-
-
-def _plain(process: Process, service: Service, arrival: float, count: int, seed: int, threads: int) -> _Run:
-    def block(number: int) -> tuple[Floats, float, float]:
-        rng = stream(seed, _PURPOSE, number)
-        rates, spent = service.serve(process.draw(number, rng)[: count - number * process.block], rng)
-        return rates, float(rates.sum()), spent
-
-    bounds = [count * batch // BATCHES for batch in range(BATCHES + 1)]
-    histograms, length, served, spent = empty_histograms(), 0.0, 0.0, 0.0
-    numbers = range(-(-count // process.block))
-    with progress.task("simulating", count) as task:
-        for number, (rates, delivered, power) in enumerate(
-            ordered_map(block, numbers, 1 if process.in_order else threads)
-        ):
-            first = number * process.block
-            for counts, start, end in zip(histograms, bounds, bounds[1:], strict=False):
-                if end > first and start < first + len(rates):
-                    length = run_queue(rates[max(start - first, 0) : end - first], arrival, length, counts)
-            served, spent = served + delivered, spent + power
-            task.advance(len(rates))
-    return _Run(Tail(histograms, np.diff(bounds).astype(float), process.memory), count, served / count, spent / count)
-
-
-def _tilted(
-    process: Process,
-    service: Service,
-    solution: Solution,
-    arrival: float,
-    decay: float,
-    count: int,
-    seed: int,
-    threads: int,
-) -> tuple[Tail, int]:
-    """The tail, and the frames that it took: `count`, and enough more to end a few walks."""
-    if not isinstance(process, Independent):
-        raise InputError(f"method='tilted' needs independent frames, and these come from {process.kind}")
-    if decay == math.inf:
-        raise InputError("every frame serves at least the arrivals, so the queue is always empty: there is no tail")
-    steps = rare.TiltedSteps(process, service, solution.signal._curve.lost, arrival, decay)
-    histograms, walks, state, used = empty_histograms(), np.zeros(BATCHES), np.array([0, 0, 0, math.inf]), 0
-
-    def block(number: int) -> Floats:
-        return steps.draw(stream(seed, _PURPOSE, number), process.block)
-
-    sample = block(0)
-    drift = max(
-        float(sample.mean()) - 4 * float(sample.std()) / math.sqrt(len(sample)), decay * float(sample.var()) / 4
-    )
-    needed = _LEAST_WALKS * rare.DEPTH / (decay * max(drift, 1e-300))
-    if needed > max(count, _MOST_UNASKED):
-        raise InputError(
-            f"this tail decays so slowly, by {decay:.2g} a frame of delay, that tilting needs up to {needed:.0e} "
-            "frames; give that many, or use the plain method"
-        )
-    with progress.task("simulating", max(count, needed / 2)) as task:
-        for drawn in ordered_map(block, itertools.count(), threads):
-            rare.climb(drawn, decay, state, histograms, walks)
-            used += len(drawn)
-            task.advance(len(drawn))
-            if used >= count and state[3] == math.inf:
-                state[3] = max(state[2] + 1, _LEAST_WALKS)
-            if state[2] >= state[3]:
-                break
-    return Tail(histograms, walks, 1.0), used
