@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import reprlib
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
@@ -213,3 +214,12 @@ class Solution(Displayed):
 
     def __bool__(self) -> bool:
         return True
+
+
+def one_solution(name: str, subject: Any, purpose: str) -> Solution:
+    """The single policy in the argument `name`: a solution, a design or a loaded table."""
+    solution = getattr(subject, "solution", subject)
+    if not isinstance(solution, Solution):
+        raise InputError(f"{name} is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
+    solution._require_one_point(purpose)
+    return solution

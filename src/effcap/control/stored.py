@@ -14,6 +14,7 @@ from effcap.control.rules import Rule, StateRule, TableRule
 from effcap.control.setting import settle
 from effcap.control.solution import Solution
 from effcap.fading.finite import FiniteFading
+from effcap.numerics.bisection import narrow
 from effcap.numerics.piecewise import evaluate
 from effcap.support.arrays import Floats, records
 from effcap.support.display import Figure, Grid
@@ -142,12 +143,12 @@ def _with_jumps(solution: Solution, gains: Floats) -> Floats:
     powers = solution.power(gains)
     steps = np.abs(np.diff(powers))
     lone = np.flatnonzero(steps[1:-1] > 3 * np.minimum(steps[:-2], steps[2:]) + 1e-9 * powers[1:-2]) + 1
-    low, high = gains[lone], gains[lone + 1]
-    for _ in range(30):
-        middle = (low + high) / 2
-        here = solution.power(middle)
-        left = np.abs(here - powers[lone]) < np.abs(here - powers[lone + 1])
-        low, high = np.where(left, middle, low), np.where(left, high, middle)
+
+    def is_before(middles: Floats) -> Any:
+        here = solution.power(middles)
+        return np.abs(here - powers[lone]) < np.abs(here - powers[lone + 1])
+
+    low, high = narrow(is_before, gains[lone], gains[lone + 1], 30)
     return np.unique(np.concatenate([gains, low, high]))
 
 

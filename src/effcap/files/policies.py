@@ -3,14 +3,13 @@
 import dataclasses
 import json
 import math
-import reprlib
 import types
 from typing import Any
 
 import numpy as np
 
 from effcap.control.rules import StateRule, TableRule
-from effcap.control.solution import Solution
+from effcap.control.solution import one_solution
 from effcap.control.stored import MOST_ROWS, PolicyTable, scored_table, tabulate_policy
 from effcap.fading.base import Fading
 from effcap.files.descriptions import Omitted, describe, rebuild
@@ -45,10 +44,8 @@ def save_policy(
         points: The most rows that the table may have.
         tolerance: Or, the relative error allowed in its capacity and its average power. By default 1e-4.
     """
-    kind, subject, solution = output_format(path, FORMATS), solution, getattr(solution, "solution", solution)
-    if not isinstance(solution, Solution):
-        raise InputError(f"solution is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
-    solution._require_one_point("save_policy")
+    kind, subject = output_format(path, FORMATS), solution
+    solution = one_solution("solution", subject, "save_policy")
     if points is not None and tolerance is not None:
         raise InputError("points and tolerance both set the table's size; give only one")
     if isinstance(solution, PolicyTable) and points is None and tolerance is None:

@@ -1,11 +1,10 @@
 """Runs a policy frame by frame in front of a queue."""
 
 import math
-import reprlib
 from typing import Any
 
 from effcap.control.evaluate import evaluate
-from effcap.control.solution import Solution
+from effcap.control.solution import Solution, one_solution
 from effcap.fading.base import Fading
 from effcap.fading.names import FadingLike, as_fading
 from effcap.fading.processes import process_of
@@ -52,10 +51,7 @@ def simulate(
     >>> round(queue.decay_rate, 1)
     0.5
     """
-    solution, traffic = getattr(subject, "solution", subject), getattr(subject, "_traffic", None)
-    if not isinstance(solution, Solution):
-        raise InputError(f"subject is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
-    solution._require_one_point("simulate")
+    solution, traffic = one_solution("subject", subject, "simulate"), getattr(subject, "_traffic", None)
     count, seed = whole("frames", frames, 1, 1e12), whole("seed", seed, 0)
     method, threads = choose("method", method, ("plain", "tilted")), worker_count(workers)
     channel = solution.fading if fading is None else as_fading(fading)

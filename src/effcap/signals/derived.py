@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from effcap.numerics import fitting
+from effcap.numerics.bisection import narrow
 from effcap.numerics.piecewise import DEGREE, Piecewise, derivative, join, line
 from effcap.signals.curve import FALL, Curve, finish_curve
 from effcap.support.arrays import Floats, floats
@@ -72,21 +72,11 @@ def _with_knots(rate: RateFunction, log_slope: RateFunction, edges: Floats) -> t
     positive, rising = rate(edges) > 0, np.isfinite(log_slope(edges))
     crossing = np.flatnonzero(positive[:-1] != positive[1:])
     crossing = crossing[(crossing > 0) | ~rising[0] | (rate(edges[:1])[0] < -_LEAST_RATE)]
-    zeros = _bisect(lambda rho: rate(rho) > 0, edges[crossing], edges[crossing + 1])
+    zeros = narrow(lambda rho: rate(rho) > 0, edges[crossing], edges[crossing + 1], 70)[0]
     zeros = zeros[zeros > 1e-12 * edges[1]]
     topping = np.flatnonzero(rising[:-1] & ~rising[1:] & positive[:-1])
-    summits = _bisect(lambda rho: np.isfinite(log_slope(rho)), edges[topping], edges[topping + 1])
+    summits = narrow(lambda rho: np.isfinite(log_slope(rho)), edges[topping], edges[topping + 1], 70)[0]
     summits -= 1e-3 * (summits - edges[topping])  # just short, where the slope still has a logarithm
     # A zero that lies close to the origin, compared with the first pieces, gets pieces on its own scale.
     graded = [zero * 2 ** np.arange(0, np.log2(8 * edges[1] / zero), 1 / 32) for zero in zeros[:1]]
     return np.unique(np.concatenate([edges, zeros, summits, *graded])), zeros
-
-
-def _bisect(holds: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
-    """Where `holds` changes between each `low` and `high`."""
-    first = holds(low)
-    for _ in range(70 * bool(len(low))):
-        middle = (low + high) / 2
-        same = holds(middle) == first
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return low

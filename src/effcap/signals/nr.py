@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from effcap.numerics.bisection import narrow
 from effcap.signals import standard
 from effcap.signals.bicm import Bicm
 from effcap.signals.rate_table import RateTable
+from effcap.support.arrays import Floats
 
 # For each table: bits per symbol, and the code rates × 1024 that go with them.
 _CQI = {
@@ -14,17 +16,17 @@ _CQI = {
 }
 
 
+def _least_snr_db(modulation: Bicm, rates: Floats) -> Floats:
+    low, high = np.full(len(rates), -30.0), np.full(len(rates), 40.0)
+    return narrow(lambda snr_db: modulation._bits(10 ** (snr_db / 10)) >= rates, low, high, 50)[1]
+
+
 def cqi_table(number: int) -> RateTable:
     """Each mode's threshold is the SNR at which its modulation's bit-wise rate equals its own."""
     thresholds, rates = [], []
     for bits, code_rates in _CQI[number].items():
-        modulation, wanted = Bicm(standard.qam(2**bits)), bits * np.array(code_rates) / 1024
-        low, high = np.full(len(wanted), -30.0), np.full(len(wanted), 40.0)
-        for _ in range(50):
-            middle = (low + high) / 2
-            enough = modulation._bits(10 ** (middle / 10)) >= wanted
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        thresholds += high.tolist()
+        wanted = bits * np.array(code_rates) / 1024
+        thresholds += _least_snr_db(Bicm(standard.qam(2**bits)), wanted).tolist()
         rates += wanted.tolist()
     table = RateTable(thresholds, rates, name=f"nr-cqi{number}")
     table._caveats = (

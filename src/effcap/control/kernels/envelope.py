@@ -7,19 +7,14 @@ branch. The best ρ never falls as the gain rises, so the branches win in their 
 
 import math
 
-from effcap.control.kernels.inverse import invert
+from effcap.control.kernels.inverse import height_term, invert
 from effcap.control.kernels.layout import BOUNDLESS
 from effcap.numerics import roots
-from effcap.numerics.compiler import Record, Records, helper, inlined
+from effcap.numerics.compiler import Record, Records, helper
 from effcap.numerics.piecewise import Piecewise, piece_of, value_and_slope
 from effcap.numerics.quadrature import SIZE
 from effcap.numerics.roots import advance, exhausted
 from effcap.signals.curve import FALL, RATE, SLACK, Curve
-
-
-@inlined
-def _term(table: Piecewise, beta: float, piece: int, order: int) -> float:
-    return float(beta * table.coefficients[piece, RATE, order] + table.coefficients[piece, FALL, order])
 
 
 @helper
@@ -29,7 +24,7 @@ def _add_branch(table: Piecewise, beta: float, first: int, end: int, branches: R
     branch.first, branch.last, branch.rate = first, end - 1, table.coefficients[first, RATE, 0]
     branch.least = table.edges[first] / (1 - SLACK if first == end else 1.0)
     branch.most = BOUNDLESS if endless else max(table.edges[end], branch.least)
-    branch.low = branch.high = _term(table, beta, first, 0)
+    branch.low = branch.high = height_term(table, beta, first, 0)
     if end > first:
         top = (
             value_and_slope(table, RATE, end - 1, branch.most)[0],
@@ -49,7 +44,9 @@ def find_branches(design: Curve, beta: float, branches: Records) -> None:
         if first == end:
             count = _add_branch(table, beta, first, end, branches, count)
         for piece in range(first, min(end, design.bent)):
-            if _term(table, beta, piece, 1) <= 0 or (piece + 1 < end and _term(table, beta, piece + 1, 1) <= 0):
+            if height_term(table, beta, piece, 1) <= 0 or (
+                piece + 1 < end and height_term(table, beta, piece + 1, 1) <= 0
+            ):
                 if piece > first:
                     count = _add_branch(table, beta, first, piece, branches, count if first else 0)
                 first = piece + 1

@@ -26,7 +26,8 @@ def height(table: Piecewise, beta: float, rho: float) -> tuple[float, float]:
 
 
 @inlined
-def _term(table: Piecewise, beta: float, piece: np.uint64, order: int) -> float:
+def height_term(table: Piecewise, beta: float, piece: int | np.uint64, order: int) -> float:
+    """One coefficient of h on one piece."""
     terms = table.coefficients
     return float(beta * terms[piece, np.uint64(RATE), order] + terms[piece, np.uint64(FALL), order])
 
@@ -36,7 +37,7 @@ def _piece_at(table: Piecewise, beta: float, wanted: float, first: int, last: in
     count = last - first + 1
     while count > 1:
         half = count >> 1
-        first += half * (_term(table, beta, np.uint64(first + half), 0) <= wanted)
+        first += half * (height_term(table, beta, np.uint64(first + half), 0) <= wanted)
         count -= half
     return first
 
@@ -55,14 +56,14 @@ def _gather(table: Piecewise, beta: float, level: float, first: int, last: int, 
     while count > 1:
         half = np.uint64(count >> 1)
         for i in range(SIZE):
-            batch.piece[i] += half * np.uint64(_term(table, beta, batch.piece[i] + half, 0) <= batch.u[i] + level)
+            batch.piece[i] += half * np.uint64(height_term(table, beta, batch.piece[i] + half, 0) <= batch.u[i] + level)
         count -= count >> 1
     for i in range(SIZE):
         piece = batch.piece[i]
         batch.origin[i] = table.edges[piece]
         batch.width[i] = table.edges[piece + np.uint64(1)] - table.edges[piece]
         for order in range(DEGREE + 1):
-            batch.terms[order, i] = _term(table, beta, piece, order)
+            batch.terms[order, i] = height_term(table, beta, piece, order)
 
 
 @helper
