@@ -1,4 +1,5 @@
 import math
+import os
 import subprocess
 import sys
 
@@ -107,6 +108,25 @@ def test_an_export_has_the_logs_own_scale_and_can_be_inspected(cli, write, tmp_p
     assert [float(row.split(",")[-1]) for row in rows[1:]] == pytest.approx([10, 20])
     assert cli("inspect table.json --plot table.png --json")["rows"] == 2
     assert "synthetic.csv" in cli("inspect table.json")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/fd")
+@pytest.mark.parametrize(
+    ("content", "command", "key", "value"),
+    [
+        ("snr\n0\n0\n", "solve --signal gaussian --theta 0 --fading", "mean_rate", 1),
+        ("I,Q\n1.0,0\n-1.0,0\n", "solve --fading awgn --snr-db 30 --theta 0 --signal", "mean_rate", 1),
+        ("snr\n0\n10\n5\n", "inspect", "samples", 3),
+    ],
+)
+def test_a_pipe_is_read_only_once(cli, content, command, key, value):
+    source, sink = os.pipe()
+    os.write(sink, content.encode())
+    os.close(sink)
+    try:
+        assert cli(f"{command} /dev/fd/{source} --json")[key] == pytest.approx(value)
+    finally:
+        os.close(source)
 
 
 def test_users_text_cannot_drive_the_terminal(cli, write):

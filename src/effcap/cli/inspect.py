@@ -32,15 +32,17 @@ def inspect(
     """
     from effcap.files.inspection import inspect_thing
     from effcap.files.named import fading_or_file, signal_or_file
+    from effcap.files.opening import Reread
     from effcap.files.policies import holds_policy, load_policy
 
     check_plot(plot)
-    if kind is None and holds_policy(file):
-        table = load_policy(file)
+    path = Reread(file)
+    if kind is None and holds_policy(path):
+        table = load_policy(path)
         emit(table, as_json=json, solved=Listing(_SOLVED, [[getattr(table, name) for name in _SOLVED]]))
         plot_to(plot, lambda plots: plots.plot_policy(table))
         return
-    given, path = fading_options.keywords(), file if file == "-" or "/" in file else f"./{file}"
+    given = fading_options.keywords()
     shared = {name: given[name] for name in ("variable", "decimal") if name in given}
     readers: dict[str, Callable[[], Any]] = {
         "fading": lambda: fading_or_file(path, **given),

@@ -1,7 +1,6 @@
 """Reads a Markov chain."""
 
 import contextlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,11 +37,9 @@ def _parts(tables: list[Table]) -> tuple[Table, int, Any] | None:
 
 def holds_chain(path: PathLike, decimal: str | None) -> bool:
     """Whether the file is laid out as a chain, so that it must not be taken for a trace."""
-    with contextlib.suppress(InputError, OSError):
-        if path == "-" or Path(path).stat().st_size < _LARGEST:
-            with reading(path) as content:
-                found = len(content) < _LARGEST and _parts(tables := tables_in(content, Hints(decimal)))
-                return bool(found and (len(tables) > 1 or ((found[2].real >= 0) & (found[2].real <= 1)).all()))
+    with contextlib.suppress(InputError), reading(path) as content:
+        found = len(content) < _LARGEST and _parts(tables := tables_in(content, Hints(decimal)))
+        return bool(found and (len(tables) > 1 or ((found[2].real >= 0) & (found[2].real <= 1)).all()))
     return False
 
 

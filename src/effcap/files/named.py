@@ -36,8 +36,10 @@ def signal_or_file(signal: Any, **options: Any) -> Signal:
     """The signal that a name, or a file of points or of modes, stands for. `options` are the reader's."""
     if is_path(signal, as_signal):
         from effcap.files.constellations import read_constellation
+        from effcap.files.opening import Reread
         from effcap.files.rate_tables import holds_rate_table, read_rate_table
 
+        signal = Reread(signal)
         if "quadrant" not in options and holds_rate_table(signal, **options):
             return read_rate_table(signal, **options)
         return read_constellation(signal, **options)
@@ -49,8 +51,10 @@ def fading_or_file(fading: Any, **options: Any) -> Fading:
     """The channel that a name, or a file of a trace or of a chain, stands for. `options` are those of `read_trace`."""
     if is_path(fading, as_fading):
         from effcap.files.chains import holds_chain, read_markov
+        from effcap.files.opening import Reread
         from effcap.files.traces import read_trace
 
+        fading = Reread(fading)
         if options.keys() <= {"unit", "decimal"} and holds_chain(fading, options.get("decimal")):
             return read_markov(fading, **options)
         return read_trace(fading, **options)

@@ -32,9 +32,24 @@ _UNSUPPORTED = {
 }
 
 
+class Reread(os.PathLike[str]):
+    """A path whose bytes are loaded once, for looking at a file before reading it. A pipe allows no more."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = path
+
+    def __fspath__(self) -> str:
+        return os.fspath(self._path)
+
+    @functools.cached_property
+    def content(self) -> bytes:
+        """The bytes, unpacked."""
+        return _load(self._path)
+
+
 def file_name(path: PathLike) -> str:
     """What to call the file in results."""
-    return "standard input" if path == "-" else Path(path).name
+    return "standard input" if os.fspath(path) == "-" else Path(path).name
 
 
 @contextlib.contextmanager
@@ -43,8 +58,7 @@ def reading(path: PathLike) -> Iterator[bytes]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {reprlib.repr(path)}; it must be a file's path, or '-' for standard input")
     try:
-        content = _load(path)
-        yield archives.gunzip(content) if content.startswith(b"\x1f\x8b") else content
+        yield _load(path)
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
     except (EffcapError, Warning):
@@ -57,16 +71,14 @@ def reading(path: PathLike) -> Iterator[bytes]:
 
 
 def _load(path: PathLike) -> bytes:
+    if isinstance(path, Reread):
+        return path.content
     if path == "-":
-        return _standard_input(sys.stdin.buffer)
-    with Path(path).expanduser().open("rb") as stream:
-        return _drain(stream, os.fstat(stream.fileno()).st_size)
-
-
-@functools.lru_cache(maxsize=1)
-def _standard_input(stream: BinaryIO) -> bytes:
-    """Kept, because telling what a file holds may take a second look."""
-    return _drain(stream, 0)
+        content = _drain(sys.stdin.buffer, 0)
+    else:
+        with Path(path).expanduser().open("rb") as stream:
+            content = _drain(stream, os.fstat(stream.fileno()).st_size)
+    return archives.gunzip(content) if content.startswith(b"\x1f\x8b") else content
 
 
 def _drain(stream: BinaryIO, size: int) -> bytes:
