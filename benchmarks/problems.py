@@ -11,7 +11,7 @@ import effcap
 
 _NAMED = ["gaussian", "bpsk", "qpsk", "ook", "4pam", "8psk", "16qam", "32qam", "64qam", "16apsk", "1024qam"]
 _LABELLED = ["qpsk", "8pam", "8psk", "16qam", "64qam", "256qam"]
-POLICIES = ["optimal", "constant", "gaussian", "mercury", "waterfilling", "inversion", "low-power"]
+NAMED_POLICIES = ["optimal", "constant", "gaussian", "mercury", "waterfilling", "inversion", "low-power"]
 _SIGNALS = 120  # tabulating takes far longer than solving, so problems share this many signals
 
 
@@ -98,5 +98,5 @@ def problem(seed: int) -> Problem:
     )
     arguments = {"snr_db": snr_db, "theta": float(exponent) / tb, "tb": tb}
     arguments["peak_db"] = snr_db + rng.uniform(-2, 15) if rng.integers(3) == 0 else None
-    arguments["policy"] = "optimal" if rng.integers(2) else str(rng.choice(POLICIES[1:]))
+    arguments["policy"] = "optimal" if rng.integers(2) else str(rng.choice(NAMED_POLICIES[1:]))
     return Problem(signal, fading, law, arguments)

@@ -104,7 +104,7 @@ def _price_gap(case: Problem, gains: Any, powers: Any, rates: Any, exponent: flo
     fixed = np.append(np.geomspace(1e-4, 1e6, 60), [0, *10 ** (np.array(getattr(case.signal, "snr_db", [])) / 10)])
     others = np.hstack([rho * [0.5, 0.9, 0.999, 1.001, 1.1, 2], np.tile(fixed, (len(rho), 1))])
     others = np.minimum(others, peak * gains[:, None] * (1 - SLACK))  # a step counts as reached within SLACK
-    rise = case.signal._bits(others) - rates[:, None]
+    rise = case.signal.bits(others) - rates[:, None]
     sizes = np.abs(rise) + np.where(others > rho, -1e-9, 1e-9)  # each rounded against the test
     utility = np.log(-np.expm1(-exponent * sizes) / exponent if exponent else sizes)
     utility -= exponent * (rates[:, None] + np.minimum(rise, 0) - np.where(others > rho, -1e-9, 1e-9))
@@ -125,7 +125,7 @@ def faults(case: Problem) -> Iterator[str]:
     peak = math.inf if given["peak_db"] is None else 10 ** (given["peak_db"] / 10)
     if not (0 <= capacity <= solution.mean_rate * (1 + 1e-12) and solution.average_power <= budget * (1 + TOLERANCE)):
         yield f"capacity {capacity}, mean rate {solution.mean_rate}, power {solution.average_power} of {budget}"
-    concave = case.signal._spread is not None
+    concave = case.signal.low_snr_moments is not None
     free = peak == math.inf and concave and exponent < math.inf and given["policy"] not in ("inversion", "low-power")
     if free and abs(solution.average_power / budget - 1) > TOLERANCE:
         yield f"spends {solution.average_power / budget} of the budget"

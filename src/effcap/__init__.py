@@ -9,35 +9,30 @@ from typing import TYPE_CHECKING, Any
 from effcap.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from effcap.control.best_error import best_error as best_error
-    from effcap.control.compare import Comparison as Comparison
-    from effcap.control.compare import compare as compare
-    from effcap.control.efficiency import EfficientSolution as EfficientSolution
-    from effcap.control.efficiency import solve_efficient as solve_efficient
-    from effcap.control.evaluate import evaluate as evaluate
-    from effcap.control.required import required_snr as required_snr
-    from effcap.control.solution import Solution as Solution
-    from effcap.control.solve import solve as solve
-    from effcap.control.stored import PolicyTable as PolicyTable
-    from effcap.control.trust import capacity_interval as capacity_interval
-    from effcap.control.wideband import Wideband as Wideband
-    from effcap.control.wideband import wideband as wideband
+    from effcap.analysis.best_error import best_error as best_error
+    from effcap.analysis.bootstrap import capacity_interval as capacity_interval
+    from effcap.analysis.compare import Comparison as Comparison
+    from effcap.analysis.compare import compare as compare
+    from effcap.analysis.efficiency import EfficientSolution as EfficientSolution
+    from effcap.analysis.efficiency import solve_efficient as solve_efficient
+    from effcap.analysis.fit_laws import fit_laws as fit_laws
+    from effcap.analysis.wideband import Wideband as Wideband
+    from effcap.analysis.wideband import wideband as wideband
+    from effcap.channels.names import as_fading as as_fading
     from effcap.fading.base import Fading as Fading
     from effcap.fading.finite import Discrete as Discrete
-    from effcap.fading.fits import fit_laws as fit_laws
-    from effcap.fading.laws import Lognormal as Lognormal
-    from effcap.fading.laws import Nakagami as Nakagami
-    from effcap.fading.laws import Rayleigh as Rayleigh
-    from effcap.fading.laws import Rician as Rician
+    from effcap.fading.lognormal import Lognormal as Lognormal
     from effcap.fading.markov import Markov as Markov
-    from effcap.fading.names import as_fading as as_fading
+    from effcap.fading.nakagami import Nakagami as Nakagami
+    from effcap.fading.rician import Rayleigh as Rayleigh
+    from effcap.fading.rician import Rician as Rician
     from effcap.fading.trace import Trace as Trace
-    from effcap.files.chains import read_markov as read_markov
     from effcap.files.constellations import read_constellation as read_constellation
+    from effcap.files.fadings import read_markov as read_markov
+    from effcap.files.fadings import read_trace as read_trace
     from effcap.files.policies import load_policy as load_policy
     from effcap.files.policies import save_policy as save_policy
     from effcap.files.rate_tables import read_rate_table as read_rate_table
-    from effcap.files.traces import read_trace as read_trace
     from effcap.link.design import design as design
     from effcap.link.design import max_rate as max_rate
     from effcap.link.result import Design as Design
@@ -47,9 +42,14 @@ if TYPE_CHECKING:
     from effcap.signals.bicm import Bicm as Bicm
     from effcap.signals.constellation import Constellation as Constellation
     from effcap.signals.gaussian import Gaussian as Gaussian
-    from effcap.signals.names import as_signal as as_signal
     from effcap.signals.rate_table import RateTable as RateTable
+    from effcap.signals.registry import as_signal as as_signal
     from effcap.signals.short_packet import ShortPacket as ShortPacket
+    from effcap.solvers.evaluate import evaluate as evaluate
+    from effcap.solvers.policy_table import PolicyTable as PolicyTable
+    from effcap.solvers.required_snr import required_snr as required_snr
+    from effcap.solvers.solution import Solution as Solution
+    from effcap.solvers.solve import solve as solve
     from effcap.support.errors import ConvergenceError as ConvergenceError
     from effcap.support.errors import EffcapError as EffcapError
     from effcap.support.errors import EffcapWarning as EffcapWarning
@@ -59,35 +59,35 @@ if TYPE_CHECKING:
     from effcap.sweeps.sweep import sweep as sweep
 
 _HOME_OF = {
-    "best_error": "control.best_error",
-    "Comparison": "control.compare",
-    "compare": "control.compare",
-    "EfficientSolution": "control.efficiency",
-    "solve_efficient": "control.efficiency",
-    "evaluate": "control.evaluate",
-    "required_snr": "control.required",
-    "Solution": "control.solution",
-    "solve": "control.solve",
-    "PolicyTable": "control.stored",
-    "capacity_interval": "control.trust",
-    "Wideband": "control.wideband",
-    "wideband": "control.wideband",
+    "best_error": "analysis.best_error",
+    "Comparison": "analysis.compare",
+    "compare": "analysis.compare",
+    "EfficientSolution": "analysis.efficiency",
+    "solve_efficient": "analysis.efficiency",
+    "evaluate": "solvers.evaluate",
+    "required_snr": "solvers.required_snr",
+    "Solution": "solvers.solution",
+    "solve": "solvers.solve",
+    "PolicyTable": "solvers.policy_table",
+    "capacity_interval": "analysis.bootstrap",
+    "Wideband": "analysis.wideband",
+    "wideband": "analysis.wideband",
     "Fading": "fading.base",
     "Discrete": "fading.finite",
-    "fit_laws": "fading.fits",
-    "Lognormal": "fading.laws",
-    "Nakagami": "fading.laws",
-    "Rayleigh": "fading.laws",
-    "Rician": "fading.laws",
+    "fit_laws": "analysis.fit_laws",
+    "Lognormal": "fading.lognormal",
+    "Nakagami": "fading.nakagami",
+    "Rayleigh": "fading.rician",
+    "Rician": "fading.rician",
     "Markov": "fading.markov",
-    "as_fading": "fading.names",
+    "as_fading": "channels.names",
     "Trace": "fading.trace",
-    "read_markov": "files.chains",
+    "read_markov": "files.fadings",
     "read_constellation": "files.constellations",
     "load_policy": "files.policies",
     "save_policy": "files.policies",
     "read_rate_table": "files.rate_tables",
-    "read_trace": "files.traces",
+    "read_trace": "files.fadings",
     "design": "link.design",
     "max_rate": "link.design",
     "Design": "link.result",
@@ -97,7 +97,7 @@ _HOME_OF = {
     "Bicm": "signals.bicm",
     "Constellation": "signals.constellation",
     "Gaussian": "signals.gaussian",
-    "as_signal": "signals.names",
+    "as_signal": "signals.registry",
     "RateTable": "signals.rate_table",
     "ShortPacket": "signals.short_packet",
     "ConvergenceError": "support.errors",

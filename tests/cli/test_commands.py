@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 import effcap
-from effcap.cli import quantities
+from effcap.support import units as quantities
 
 SOLVE = "--signal 16qam --fading rayleigh --theta 0.1"
 LINK = "--delay 10ms --violation 1e-5 --bandwidth 180kHz --frame 1ms --path-loss 110dB --noise-figure 7dB"
@@ -155,7 +155,7 @@ def test_a_sweep_of_designs_takes_units(cli):
 
 
 def test_paper_writes_the_figures_asked_for(cli):
-    assert cli("paper 3 --out figures").split() == [f"figures/figure-3.{kind}" for kind in ("png", "pdf", "csv")]
+    assert cli("paper 3 --out figures").split() == [f"figures/figure-3.{kind}" for kind in ("png", "pdf", "csv", "dat")]
 
 
 @pytest.mark.parametrize(

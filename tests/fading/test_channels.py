@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import effcap
 from effcap import Discrete, InputError, Markov, Trace, as_fading, fit_laws, solve
-from effcap.fading.processes import Doppler
+from effcap.channels.doppler import Doppler
 
 SIGMA = 0.8 * math.log(10)
 LAWS = [
@@ -38,7 +38,7 @@ def test_silent_share_is_the_cdf_at_the_cutoff(fading, law):
 
 @pytest.mark.parametrize(("fading", "law"), LAWS)
 def test_draws_follow_the_law(fading, law):
-    assert stats.kstest(as_fading(fading)._draw(np.random.default_rng(1), 20_000), law.cdf).pvalue > 1e-3
+    assert stats.kstest(as_fading(fading).sample(np.random.default_rng(1), 20_000), law.cdf).pvalue > 1e-3
 
 
 def test_newer_scipy_laws_work_too():
@@ -64,7 +64,7 @@ def test_doppler_has_the_bessel_correlation(k):
 
 def test_doppler_has_rices_crossing_rate_and_rayleighs_deep_fades():
     process, rng = Doppler(effcap.Rayleigh(), 0.005), np.random.default_rng(3)
-    gains = np.concatenate([process.draw(number, rng) for number in range(60)])
+    gains = np.concatenate([process.draw(number, rng).gains for number in range(60)])
     for level in (0.1, 1.0):
         crossings = np.mean((gains[:-1] < level) & (gains[1:] >= level))
         assert crossings == pytest.approx(math.sqrt(2 * math.pi * level) * 0.005 * math.exp(-level), rel=0.03)

@@ -97,7 +97,8 @@ def test_a_design_keeps_its_traffic_and_its_watts(tmp_path):
 
 def test_a_channel_too_large_to_copy_is_asked_for_again(tmp_path):
     gains = np.random.default_rng(0).exponential(size=1_000_001)
-    table = save_policy(solve("qpsk", gains, snr_db=0, theta=0.1), tmp_path / "policy.json")
+    with pytest.warns(effcap.EffcapWarning, match="cannot hold it"):
+        table = save_policy(solve("qpsk", gains, snr_db=0, theta=0.1), tmp_path / "policy.json")
     loaded = load_policy(tmp_path / "policy.json")
     assert loaded.effective_capacity == table.effective_capacity
     with pytest.raises(InputError, match="give it again as fading"):

@@ -5,7 +5,7 @@ import oracles
 import pytest
 
 import effcap
-from effcap import InfeasibleError, InputError, Markov, Trace, design, max_rate, simulate
+from effcap import EffcapWarning, InfeasibleError, InputError, Markov, Trace, design, max_rate, simulate
 
 RADIO = {"bandwidth": 180e3, "frame": 1e-3, "path_loss_db": 110, "noise_figure_db": 7}
 LINK = {"delay": 0.01, "violation": 1e-5, **RADIO}
@@ -117,7 +117,8 @@ def test_a_chain_design_meets_its_target_without_needless_margin():
 
 def test_a_trace_design_holds_each_sample_for_its_interval():
     gains = oracles.clarke(np.random.default_rng(8), 1 << 16, 0.04)
-    sized = design("16qam", Trace(gains, interval=2e-3), rate=3e5, **LOOSE)
+    with pytest.warns(EffcapWarning, match="too short to confirm the target of 0.01.*interval runs from"):
+        sized = design("16qam", Trace(gains, interval=2e-3), rate=3e5, **LOOSE)
     assert 0.8e-2 < late_share(sized, np.repeat(gains, 2)) == pytest.approx(sized.measured_violation)
     assert sized.measured_violation <= 1e-2
 

@@ -3,20 +3,20 @@ import math
 import numpy as np
 import pytest
 
+from effcap.jit import kernel
 from effcap.numerics import elementary, fitting, piecewise, quadrature, roots
-from effcap.numerics.compiler import kernel
 from effcap.numerics.lookup import Lookup
 from effcap.numerics.summaries import summarise
 
 exp, expm1, advance = elementary.exp, elementary.expm1, roots.advance
 
 
-@kernel
+@kernel(cost=lambda *_: 0)
 def exponentials(x):
     return exp(x), expm1(x)
 
 
-@kernel
+@kernel(cost=lambda *_: 0)
 def step(search, miss, slope):
     return advance(search, miss, slope, -math.inf)
 

@@ -36,7 +36,7 @@ def test_algorithm_1_says_when_it_has_not_converged(arguments, words):
 
 def test_every_figure_is_written_with_its_data(tmp_path):
     files = save_figures(tmp_path)
-    assert len(files) == 30
+    assert len(files) == 40
     assert all(path.read_bytes()[:4] in (b"\x89PNG", b"%PDF", b"curv") for path in files)
     rows = list(csv.reader((tmp_path / "figure-3.csv").read_text().splitlines()))
     assert rows[0] == ["curve", "Average SNR (dB)", "Effective capacity (bit/s/Hz)"]

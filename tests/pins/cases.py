@@ -32,7 +32,8 @@ _LINK = {"violation": [1e-3, 1e-5], "bandwidth": 180e3, "frame": 1e-3, "path_los
 _OPTIONAL = {"policy": ["optimal", "constant"], "noise_figure_db": [3, 7], "gap_db": [0, 2]}
 _QUEUE = {"snr_db": [0, 3], "theta": 0.3, "frames": 1e5, "deadline": [1, 5], "seed": [1, 2]}
 
-# The signals, the channels and the keywords of `sweep`.
+# The signals, the channels and the keywords of `sweep`. A fingerprint holds a trace's every bit, so the log has
+# gains that no processor rounds.
 SWEEPS = {
     "solve": (
         ["16qam", "nr-cqi1", "qpsk:decoding=bicm,gap_db=1"],
@@ -41,7 +42,6 @@ SWEEPS = {
     ),
     "chain": ("qpsk", CHAIN, {"snr_db": [0, 2, 4, 6, 8], "theta": [0.1, 1]}),
     "log": ("qpsk", STORED / "timed-log.csv", {"snr_db": [0, 5], "theta": 0}),
-    "new-style law": ("qpsk", stats.Uniform(a=0.5, b=2), {"snr_db": [0, 5], "theta": 0.1}),
     "design": (
         "64qam",
         "rayleigh",

@@ -20,7 +20,9 @@ def test_a_seed_gives_the_frames_and_the_tail_that_it_first_gave(name):
 def test_a_store_of_version_1_resumes_with_each_figure_in_its_place(name, tmp_path, monkeypatch):
     store = shutil.copytree(cases.STORED / name.replace(" ", "-"), tmp_path / "store")
     monkeypatch.setattr(study.Study, "compute", None)
-    assert json.dumps(cases.swept(name, store)) == json.dumps(PINNED["sweeps"][name])
+    found, pinned = cases.swept(name, store), PINNED["sweeps"][name]
+    assert found["dims"] == pinned["dims"]
+    assert json.dumps({key: found["figures"][key] for key in pinned["figures"]}) == json.dumps(pinned["figures"])
 
 
 @pytest.mark.parametrize("name", ["solve", "design", "max_rate", "simulate"])

@@ -32,7 +32,7 @@ def test_short_packet_rate_is_the_normal_approximation(signal, rho):
     bits, variance, _ = oracles.information(signal.points, rho, signal.probabilities)
     packets = ShortPacket(signal, blocklength=200, error=1e-4)
     assert packets.dispersion(rho) == pytest.approx(variance, rel=1e-7)
-    assert packets._bits(np.array(rho)) == pytest.approx(
+    assert packets.bits(np.array(rho)) == pytest.approx(
         max(0, bits - np.sqrt(variance / 200) * stats.norm.isf(1e-4)), abs=1e-8
     )
 

@@ -35,7 +35,7 @@ def test_a_table_is_kept_and_no_state_of_the_cache_changes_an_answer(tmp_path, m
 
 def test_damaged_machine_code_is_compiled_again(tmp_path):
     def run():
-        code = "import effcap; print(effcap.Trace(range(99))._marginal.summaries[0, 2:].sum())"
+        code = "import effcap; print(effcap.Trace(range(99)).marginal.summaries[0, 2:].sum())"
         done = subprocess.run(
             [sys.executable, "-c", code],
             env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "EFFCAP_QUIET": ""},

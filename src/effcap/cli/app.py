@@ -42,7 +42,8 @@ def _app() -> App:
 
 
 def _tell(kind: str, message: object, status: int = 0) -> int:
-    print(f"effcap: {kind}: {printable(message)}", file=sys.stderr)
+    if sys.stderr is not None:  # or `print` would put it among the results
+        print(f"effcap: {kind}: {printable(message)}", file=sys.stderr)
     return status
 
 
@@ -60,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", EffcapWarning)
             warnings.showwarning = _show_warning
             _app()(arguments, print_error=False, exit_on_error=False)
-            sys.stdout.flush()
+            print(end="", flush=True)
     except (InputError, CycloptsError) as error:
         return _tell("error", " ".join(str(error).split("\n")), _BAD_INPUT)
     except InfeasibleError as error:

@@ -1,47 +1,46 @@
 """`effcap design`."""
 
-from typing import Annotated
-
-from cyclopts import Parameter
-
 import effcap
-from effcap.cli import options, quantities
-from effcap.cli.link_options import NO_LINK_OPTIONS, LinkOptions
-from effcap.cli.output import check_plot, emit, plot_to
+from effcap.cli import inputs, output
+from effcap.cli.command import command
+from effcap.support import options
 from effcap.support.errors import InputError
+from effcap.support.names import split_names
+from effcap.support.settings import Settings
+
+SIGNALS = options.SIGNAL.variant(
+    help=f"The signals to rank, between commas: {options.SIGNAL_NAMES}.",
+    required=False,
+    default="qpsk,16qam,64qam,256qam",
+)
+
+_SEARCH = (options.POLICY, options.SEED, options.WORKERS)
 
 
-def design(
-    *,
-    signal: Annotated[
-        str, Parameter(help=f"The signals to rank, between commas: {options.SIGNALS}.")
-    ] = "qpsk,16qam,64qam,256qam",
-    fading: options.FadingName,
-    policy: options.Policy = "optimal",
-    seed: options.Seed = 0,
-    workers: options.Workers = None,
-    json: options.Json = False,
-    plot: options.Plot = None,
-    link: LinkOptions = NO_LINK_OPTIONS,
-    signal_options: options.SignalOptions = options.NO_SIGNAL_OPTIONS,
-    fading_options: options.FadingOptions = options.NO_FADING_OPTIONS,
-    export: options.ExportOptions = options.NO_EXPORT,
-) -> None:
+@command(
+    *(SIGNALS, options.FADING, *_SEARCH, options.JSON),
+    *(*options.LINK, *inputs.READING, *options.EXPORT, *options.PLOTTING),
+)
+def design(settings: Settings) -> None:
     """Size a real link for a delay target, and rank signals by the power that they need."""
+    from effcap.files.named import load_fading, load_signal
     from effcap.link.ranking import rank
 
-    given = link.keywords()
-    if (link.rate is None) == (link.average_power is None):
+    keywords = settings.keywords([*options.LINK, *_SEARCH])
+    if ("rate" in keywords) == ("average_dbm" in keywords):
         raise InputError("give either --rate, to find the power, or --average-power, to find the rate")
-    if missing := [name for name in ("violation", "bandwidth", "path_loss") if getattr(link, name) is None]:
-        raise InputError(f"design needs --{' and --'.join(missing).replace('_', '-')}")
-    export.check()
-    check_plot(plot)
-    symbols = given["bandwidth"] * given["frame"] if "frame" in given else None
-    signals = [signal_options.load(name, symbols) for name in quantities.names([signal])]
-    channel = fading_options.load(fading)
-    size = effcap.max_rate if link.rate is None else effcap.design
-    ranking = rank(size, signals, channel, **given, policy=policy, seed=seed, workers=workers)
+    if missing := [
+        one.flag for one in (options.VIOLATION, options.BANDWIDTH, options.PATH_LOSS) if one not in settings
+    ]:
+        raise InputError(f"design needs {' and '.join(missing)}")
+    output.check_export(settings)
+    symbols = keywords["bandwidth"] * keywords["frame"] if "frame" in keywords else None
+    fading, names = load_fading(settings, settings[options.FADING]), split_names([settings[SIGNALS]])
+    signals = [load_signal(settings, name, symbols, takes_where=not fading.source) for name in names]
+    ranking = rank(effcap.design if "rate" in keywords else effcap.max_rate, signals, fading, **keywords)
     best = ranking.best
-    emit(ranking, *signals, channel, as_json=json, saved=export.write(best))
-    plot_to(plot, lambda plots: plots.plot_tails(best.confirmation) if best.confirmation else plots.plot_policy(best))
+    if best.confirmation is None:
+        settings.ignore([options.SEED], "on a design that needs no simulation")
+    output.emit(settings, ranking, *signals, fading, saved=output.export(settings, best))
+    run = best.confirmation
+    output.plot(settings, lambda plots: plots.plot_tails(run) if run else plots.plot_policy(best))

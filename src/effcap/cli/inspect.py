@@ -1,60 +1,61 @@
 """`effcap inspect`."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from cyclopts import Parameter
-
-from effcap.cli import options
-from effcap.cli.output import check_plot, emit, plot_to
+from effcap.cli import output
+from effcap.cli.command import command
+from effcap.support import options
 from effcap.support.display import Listing
 from effcap.support.errors import InputError, warn
+from effcap.support.option import Form, Option
+from effcap.support.settings import Settings
 
+FILE = Option(
+    "file",
+    "A trace, a Markov chain, a constellation, a rate table or a saved policy; - for standard input.",
+    form=Form.INPUT,
+    required=True,
+)
+KIND = Option(
+    "kind",
+    "fading or signal: read it as --fading or as --signal would. By default, whichever fits.",
+    "signal",
+    choices=("fading", "signal"),
+)
+
+_QUADRANT = options.QUADRANT.variant(group="Options")
+_FOR_SIGNALS = (options.VARIABLE, options.DECIMAL, options.WHERE, _QUADRANT)
 _SOLVED = {"signal": "Signal", "fading": "Fading", "policy": "Policy", "snr_db": "Budget (dB)", "theta": "Theta"}
 
 
-def inspect(
-    file: Annotated[str, Parameter(allow_leading_hyphen=True)],
-    /,
-    *,
-    kind: Literal["fading", "signal"] | None = None,
-    quadrant: bool = False,
-    json: options.Json = False,
-    plot: options.Plot = None,
-    fading_options: options.FadingOptions = options.NO_FADING_OPTIONS,
-) -> None:
-    """Show what a file holds, what was skipped, and which laws fit it.
-
-    Args:
-        file: A trace, a Markov chain, a constellation, a rate table or a saved policy; - for standard input.
-        kind: Whether to read it as --fading or as --signal would. By default, whichever fits.
-        quadrant: The file holds one quadrant of a constellation.
-    """
+@command(KIND, _QUADRANT, options.JSON, *options.FADING_OPTIONS, *options.PLOTTING, positional=FILE)
+def inspect(settings: Settings) -> None:
+    """Show what a file holds, what was skipped, and which laws fit it."""
     from effcap.files.inspection import inspect_thing
-    from effcap.files.named import fading_or_file, signal_or_file
-    from effcap.files.opening import Reread
+    from effcap.files.named import fading_or_file, reading_keywords, signal_or_file
+    from effcap.files.opening import DataFile
     from effcap.files.policies import holds_policy, load_policy
 
-    check_plot(plot)
-    path = Reread(file)
-    if kind is None and holds_policy(path):
-        table = load_policy(path)
-        emit(table, as_json=json, solved=Listing(_SOLVED, [[getattr(table, name) for name in _SOLVED]]))
-        plot_to(plot, lambda plots: plots.plot_policy(table))
+    file, kind = DataFile(settings[FILE]), settings[KIND]
+    if kind is None and holds_policy(file):
+        table = load_policy(file)
+        output.emit(settings, table, solved=Listing(_SOLVED, [[getattr(table, name) for name in _SOLVED]]))
+        output.plot(settings, lambda plots: plots.plot_policy(table))
         return
-    given = fading_options.keywords()
-    shared = {name: given[name] for name in ("variable", "decimal") if name in given}
     readers: dict[str, Callable[[], Any]] = {
-        "fading": lambda: fading_or_file(path, **given),
-        "signal": lambda: signal_or_file(path, **shared, **({"quadrant": True} if quadrant else {})),
+        "fading": lambda: fading_or_file(file, **reading_keywords(settings, options.FADING_OPTIONS)),
+        "signal": lambda: signal_or_file(file, **reading_keywords(settings, _FOR_SIGNALS)),
     }
-    kind = kind or ("signal" if quadrant else "fading" if given != shared else None)
+    only_for_fading = any(one in settings for one in options.FADING_OPTIONS if one not in _FOR_SIGNALS)
+    kind = kind or ("signal" if _QUADRANT in settings else "fading" if only_for_fading else None)
     thing = readers[kind]() if kind else _whichever(readers)
     report = inspect_thing(thing)
-    if plot and report.to_dict()["kind"] not in ("trace", "constellation"):
-        raise InputError("--plot draws a trace or a constellation, and this file holds neither")
-    emit(report, thing, as_json=json)
-    plot_to(plot, lambda plots: (plots.plot_trace if hasattr(thing, "gains") else plots.plot_constellation)(thing))
+    if output.wants_plot(settings) and report.to_dict()["kind"] not in ("trace", "constellation"):
+        raise InputError("--plot and --plot-data draw a trace or a constellation, and this file holds neither")
+    output.emit(settings, report, thing)
+    is_trace = hasattr(thing, "gains")
+    output.plot(settings, lambda plots: (plots.plot_trace if is_trace else plots.plot_constellation)(thing))
 
 
 def _whichever(readers: dict[str, Callable[[], Any]]) -> Any:

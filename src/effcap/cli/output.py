@@ -1,37 +1,71 @@
-"""Prints results, as a table or as JSON."""
+"""Prints results, as a table or as JSON, and writes the files that were asked for."""
 
 import json
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from effcap.support.display import Displayed, jsonable, printable
+import effcap
+from effcap.support import options
+from effcap.support.display import Displayed, as_text, jsonable, printable
+from effcap.support.errors import InputError
+from effcap.support.settings import Settings
 
 
-def emit(result: Displayed, *inputs: Any, as_json: bool, **extras: Displayed | None) -> None:
+def _sources(inputs: Iterable[Any]) -> list[Any]:
+    sources = (getattr(item, "source", None) for item in inputs)
+    return list({id(source): source for source in sources if source is not None}.values())
+
+
+def emit(settings: Settings, result: Displayed, *inputs: Any, **extras: Displayed | None) -> None:
     """Print `result`, with how each of `inputs` was read, and `extras` after it or under their names."""
-    sources = list({id(item.source): item.source for item in inputs if item.source is not None}.values())
     more = {name: extra for name, extra in extras.items() if extra is not None}
-    if as_json:
-        print(json.dumps(result.to_dict() | jsonable({"sources": sources, **more}), indent=2, allow_nan=False))
+    if settings[options.JSON]:
+        document = result.to_dict() | jsonable({"sources": _sources(inputs), **more})
+        print(json.dumps(document, indent=2, allow_nan=False))
         return
-    for source in sources:
+    for source in _sources(inputs):
         print(f"Read {printable(source.summary)}.\n")
-    print("\n\n".join(part._text() for part in (result, *more.values())))
+    print("\n\n".join(map(as_text, (result, *more.values()))))
 
 
-def check_plot(path: Path | None) -> None:
-    """Refuse a picture's name before the work is done, rather than after."""
-    if path is not None:
-        from effcap.files.writing import PICTURES, output_format
+def emit_json_rows(heads: Sequence[str], rows: Iterable[Sequence[Any]], *inputs: Any) -> None:
+    """Print a table's JSON a row at a time, so that its text is never held whole."""
+    encode, separator = json.JSONEncoder(allow_nan=False).encode, ""
+    print('{\n  "rows": [', end="")
+    for row in rows:
+        cells = [cell if isinstance(cell, str) or cell - cell == 0 else jsonable(cell) for cell in row]
+        print(f"{separator}\n    {encode(dict(zip(heads, cells, strict=True)))}", end="")
+        separator = ","
+    print(f'\n  ],\n  "sources": {encode(jsonable(_sources(inputs)))}\n}}')
 
-        output_format(path, PICTURES)
+
+def check_export(settings: Settings) -> None:
+    """Refuse a table's size without a table, before the work is done."""
+    if options.SAVE not in settings and (options.POINTS in settings or options.TOLERANCE in settings):
+        raise InputError("--points and --tolerance size the table that --save writes, so they need --save")
 
 
-def plot_to(path: Path | None, draw: Callable[[Any], Any]) -> None:
-    """If a picture was asked for, save what `draw` makes with the module `effcap.plots`."""
-    if path is not None:
+def export(settings: Settings, subject: Any) -> Any:
+    """Save the policy if that was asked for, and return its table."""
+    size = settings.keywords([options.POINTS, options.TOLERANCE])
+    return effcap.save_policy(subject, settings[options.SAVE], **size) if options.SAVE in settings else None
+
+
+def wants_plot(settings: Settings) -> bool:
+    """Whether a picture or its data was asked for."""
+    return options.PLOT in settings or options.PLOT_DATA in settings
+
+
+def plot(settings: Settings, draw: Callable[[Any], Any]) -> None:
+    """If a picture or its data was asked for, save what `draw` makes with the module `effcap.plots`."""
+    if options.PLOT not in settings:
+        settings.ignore([options.STYLE], "without --plot")
+    if wants_plot(settings):
         from effcap import plots
-        from effcap.plots.canvas import save_picture
 
-        save_picture(draw(plots), path)
+        with plots.style(settings[options.STYLE]):
+            ax = draw(plots)
+        if options.PLOT in settings:
+            plots.save_figure(ax, settings[options.PLOT])
+        if options.PLOT_DATA in settings:
+            plots.save_data(ax, settings[options.PLOT_DATA])

@@ -1,64 +1,52 @@
 """`effcap solve`."""
 
-import dataclasses
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 import effcap
-from effcap.cli import options
-from effcap.cli.output import check_plot, emit, plot_to
+from effcap.cli import inputs, output
+from effcap.cli.command import command
+from effcap.support import options
 from effcap.support.errors import InputError
+from effcap.support.option import Form, Option
+from effcap.support.settings import Settings
+
+WIDEBAND = Option("wideband", "Add the minimum Eb/N0 and the wideband slope.", form=Form.SWITCH)
 
 
-def solve(
-    *,
-    signal: options.SignalName,
-    fading: options.FadingName,
-    snr_db: options.SnrDb = None,
-    capacity: Annotated[
-        float | None, Parameter(help="In place of --snr-db: find the least budget for this many bit/s/Hz.")
-    ] = None,
-    theta: options.Theta,
-    tb: options.Tb = None,
-    policy: options.Policy = "optimal",
-    peak_db: options.PeakDb = None,
-    wideband: Annotated[bool, Parameter(help="Add the minimum Eb/N0 and the wideband slope.")] = False,
-    bootstrap: Annotated[bool, Parameter(help="For a trace, add a 95% interval on the capacity.")] = False,
-    json: options.Json = False,
-    plot: options.Plot = None,
-    signal_options: options.SignalOptions = options.NO_SIGNAL_OPTIONS,
-    fading_options: options.FadingOptions = options.NO_FADING_OPTIONS,
-    export: options.ExportOptions = options.NO_EXPORT,
-) -> None:
+@command(
+    *(*inputs.POINT, options.CAPACITY, options.POLICY, WIDEBAND, options.BOOTSTRAP, options.JSON),
+    *(*inputs.READING, *options.EXPORT, *options.PLOTTING),
+)
+def solve(settings: Settings) -> None:
     """Find the power policy with the greatest effective capacity."""
-    seeks_error = signal_options.error == "best"
-    if seeks_error:  # any error will do, until the best is found
-        signal_options = dataclasses.replace(signal_options, error="0.1")
-    if capacity is not None and (snr_db is not None or seeks_error):
+    seeks_error = settings.text(options.ERROR) == "best"
+    if options.CAPACITY in settings and (options.SNR in settings or seeks_error):
         raise InputError("--capacity finds the budget, so it goes with neither --snr-db nor --error best")
-    export.check()
-    check_plot(plot)
-    sent, channel = signal_options.load(signal, tb), fading_options.load(fading)
-    given: dict[str, Any] = {"theta": theta, "tb": options.frame_length(tb, sent), "policy": policy, "peak_db": peak_db}
-    if capacity is not None:
-        solution = effcap.required_snr(sent, channel, capacity=capacity, **given)
-    elif seeks_error:
-        assert isinstance(sent, effcap.ShortPacket)
-        if given.pop("tb") != sent.blocklength:
-            raise InputError(f"--tb is {tb:g}, but a frame carries one codeword of {sent.blocklength}")
-        solution = effcap.best_error(
-            sent.signal, channel, blocklength=sent.blocklength, snr_db=options.budget(snr_db, channel), **given
-        )
+    output.check_export(settings)
+    # Any error will do, until the best is found.
+    reading = settings.for_entry({options.ERROR.flag: "0.1"}, hiding=[options.ERROR]) if seeks_error else settings
+    signal, fading = inputs.signal_and_fading(reading)
+    keywords = inputs.frame_keywords(settings, signal) | {"policy": settings[options.POLICY]}
+    if options.CAPACITY in settings:
+        solution = effcap.required_snr(signal, fading, capacity=settings[options.CAPACITY], **keywords)
     else:
-        solution = effcap.solve(sent, channel, snr_db=options.budget(snr_db, channel), **given)
-    emit(
+        find: Any = _with_best_error if seeks_error else effcap.solve
+        solution = find(signal, fading, snr_db=inputs.budget(settings, fading), **keywords)
+    output.emit(
+        settings,
         solution,
-        sent,
-        channel,
-        as_json=json,
-        wideband=effcap.wideband(sent, channel, theta=theta, tb=solution.tb) if wideband else None,
-        interval=effcap.capacity_interval(solution) if bootstrap else None,
-        saved=export.write(solution),
+        signal,
+        fading,
+        wideband=effcap.wideband(signal, fading, theta=solution.theta, tb=solution.tb) if settings[WIDEBAND] else None,
+        interval=effcap.capacity_interval(solution) if settings[options.BOOTSTRAP] else None,
+        saved=output.export(settings, solution),
     )
-    plot_to(plot, lambda plots: plots.plot_policy(solution))
+    output.plot(settings, lambda plots: plots.plot_policy(solution))
+
+
+def _with_best_error(signal: Any, fading: Any, *, tb: float, **keywords: Any) -> Any:
+    if not isinstance(signal, effcap.ShortPacket):
+        raise InputError(f"--error best needs a plain short packet, and {signal.name} is not one")
+    if tb != signal.blocklength:
+        raise InputError(f"--tb is {tb:g}, but a frame carries one codeword of {signal.blocklength}")
+    return effcap.best_error(signal.signal, fading, blocklength=signal.blocklength, **keywords)

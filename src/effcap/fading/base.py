@@ -1,65 +1,87 @@
 """What every fading channel offers."""
 
-import functools
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.fading.marginal import Marginal
+from effcap.fading.marginal import Marginal, log_odds_table, probability_below
 from effcap.support.arrays import Floats
+from effcap.support.caching import computed_once
 from effcap.support.checks import Range
 from effcap.support.names import with_option
-from effcap.support.source import Source
+from effcap.support.source import Named
 
 MEAN_GAIN = Range(1e-100, 1e100, "from 1e-100 to 1e100")
 
 
-class Fading(ABC):
+class States(NamedTuple):
+    """The gains that a policy can tell apart, and their shares of the frames."""
+
+    gains: Floats
+    shares: Floats
+
+
+class Fading(Named, ABC):
     """The law of the power gain z."""
 
-    _name: str
-    _source: Source | None = None
+    is_measured = False
+    """Whether it is a finite record, so that it cannot supply fresh frames."""
 
     @property
-    def name(self) -> str:
-        """A short description. For a built-in law it is a name that `as_fading` accepts."""
-        return self._name
+    def interval(self) -> float | None:
+        """The seconds between a record's samples, if known."""
+        return None
 
     @property
     def mean(self) -> float:
         """The mean gain E[z]."""
-        return self._moment(1)
-
-    @property
-    def source(self) -> Source | None:
-        """How it was read, if it came from a file."""
-        return self._source
+        return self.moment(1)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_marginal"}  # it is quick to rebuild
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._name}>"
+        return {key: value for key, value in vars(self).items() if key != "marginal"}  # it is quick to rebuild
 
     @abstractmethod
-    def _moment(self, order: int) -> float:
+    def moment(self, order: int) -> float:
         """E[z^order] for an order of −1, 1 or 2. It is inf where it diverges."""
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent gains from a continuous law."""
-        raise NotImplementedError
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent gains. By default they come from the table of the density."""
+        uniforms = rng.random(count)
+        with np.errstate(divide="ignore"):
+            return self.marginal.scale * np.exp(np.interp(np.log(uniforms / (1 - uniforms)), *self._log_odds))
 
-    def _variability(self) -> float:
-        """The variance that each frame adds to a long sum of gains, over the squared mean."""
-        return max(self._moment(2) / self.mean**2 - 1, 0.0)
+    @computed_once
+    def _log_odds(self) -> tuple[Floats, Floats]:
+        return log_odds_table(self.marginal)
 
     @abstractmethod
     def _tabulate(self) -> Marginal: ...
 
-    @functools.cached_property
-    def _marginal(self) -> Marginal:
+    @computed_once
+    def marginal(self) -> Marginal:
+        """The law as the solver's table."""
         return self._tabulate()
+
+    def cdf(self, gains: Floats) -> Floats:
+        """P(z ≤ gain), for a float array of gains."""
+        return probability_below(self.marginal, gains)
+
+    def long_run_variance(self) -> float:
+        """The variance that each frame adds to a long sum of gains, over the squared mean."""
+        return max(self.moment(2) / self.mean**2 - 1, 0.0)
+
+    def finite_states(self) -> States | None:
+        """The states, if there are finitely many. A trace's are its distinct gains."""
+        return None
+
+    def k_factor(self) -> float | None:
+        """If the gain is that of one complex Gaussian coefficient, its ratio of direct to scattered power."""
+        return None
+
+    def without_memory(self) -> "Fading":
+        """The same gains, drawn independently in each frame."""
+        return self
 
 
 def spell(family: str, **options: float) -> str:

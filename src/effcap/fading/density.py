@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from effcap.fading.marginal import DEEPEST, Marginal
-from effcap.numerics import fitting, quadrature
-from effcap.numerics.piecewise import Piecewise, evaluate, join, line
+from effcap.fading.marginal import DEEPEST, Marginal, log_masses_below
+from effcap.numerics import fitting
+from effcap.numerics.piecewise import Piecewise, join, line
 from effcap.support.arrays import Floats
 
 LogDensity = Callable[[Floats], Floats]
@@ -35,19 +35,6 @@ def unimodal_marginal(log_density: LogDensity, *, width: float, tail_slope: floa
     edges = np.append(probes[probes < right[-1]][::25], right[-1])
     fitted = fitting.fit(log_density, edges, lambda _, logs: _TOLERANCE * (1 + np.abs(logs).max(axis=1) / 10))
     return density_marginal(with_straight_tail(fitted.table, tail_slope), np.append(left, right), probes[mode])
-
-
-def log_masses_below(log_density: Piecewise, landmarks: Floats, least: float) -> Floats:
-    """ln P(u ≤ each landmark), so that the silent frames need only one panel of quadrature."""
-    tail = landmarks[0] - (landmarks[1] - landmarks[0]) * np.geomspace(0.02, 1e4, 80)
-    inner = np.linspace(landmarks[:-1], landmarks[1:], 9).ravel()
-    edges = np.unique(np.clip([*tail, *log_density.edges, *inner], least, landmarks[-1]))
-    u = edges[:-1, None] + np.diff(edges)[:, None] * quadrature.NODES
-    logs = evaluate(log_density, np.minimum(u, np.nextafter(edges[1:, None], -math.inf)))
-    tops = logs.max(axis=1)
-    panels = tops + np.log(np.exp(logs - tops[:, None]) @ quadrature.WEIGHTS * np.diff(edges))
-    masses: Floats = np.append(-math.inf, np.logaddexp.accumulate(panels))[np.searchsorted(edges, landmarks)]
-    return masses
 
 
 def density_marginal(log_density: Piecewise, landmarks: Floats, centre: float) -> Marginal:

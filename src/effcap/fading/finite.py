@@ -5,17 +5,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from effcap.fading.base import MEAN_GAIN, Fading, spell
+from effcap.fading.base import MEAN_GAIN, Fading, States, spell
 from effcap.fading.marginal import Marginal
 from effcap.numerics.summaries import summarise
 from effcap.support.arrays import Floats, read_only
 from effcap.support.checks import Range, distribution, numeric, real, reals, vector
 from effcap.support.errors import InputError
+from effcap.support.source import with_name
 
 _GAIN = Range(0, 1e100, "a linear power gain from 0 to 1e100 (convert dB with 10**(x/10))")
 
 
-class Surrendered(np.ndarray):
+class OwnedArray(np.ndarray):
     """Marks an array that nothing else will use, so that a channel need not copy it."""
 
 
@@ -28,7 +29,7 @@ class FiniteFading(Fading):
             raise InputError("gains is complex; give power gains, such as abs(h)**2")
         vector("gains", array)
         self._gains = read_only(
-            reals("gains", array.astype(float, copy=not isinstance(gains, Surrendered)).view(np.ndarray), _GAIN)
+            reals("gains", array.astype(float, copy=not isinstance(gains, OwnedArray)).view(np.ndarray), _GAIN)
         )
 
     @property
@@ -40,9 +41,16 @@ class FiniteFading(Fading):
         """Each gain's share of the frames, or a single share that all have."""
         return np.array([1 / len(self._gains)])
 
-    def _states(self) -> tuple[Floats, Floats]:
-        """The gain and share of each state that a policy can tell apart."""
-        return self._gains, np.broadcast_to(self._shares(), self._gains.shape)
+    def finite_states(self) -> States:
+        return States(self._gains, np.broadcast_to(self._shares(), self._gains.shape))
+
+    def without_memory(self) -> Fading:
+        gains, shares = self.finite_states()
+        return with_name(Discrete(gains, probabilities=shares), self.name)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        gains, shares = self.finite_states()
+        return rng.choice(gains, count, p=shares)
 
     def _require_signal(self) -> None:
         shares = self._shares()
@@ -51,8 +59,8 @@ class FiniteFading(Fading):
             raise InputError("gains are all zero; at least one gain that occurs must be above 0")
         real("the greatest of gains", greatest, MEAN_GAIN)
 
-    def _moment(self, order: int) -> float:
-        gains, shares = self._states()
+    def moment(self, order: int) -> float:
+        gains, shares = self.finite_states()
         with np.errstate(divide="ignore", over="ignore"):
             return float(shares[shares > 0] @ gains[shares > 0] ** order)
 
@@ -103,9 +111,10 @@ class Discrete(FiniteFading):
     def _shares(self) -> Floats:
         return self._probabilities
 
+    def without_memory(self) -> Fading:
+        return self
+
 
 def awgn(omega: float = 1.0) -> Discrete:
     """No fading: the gain is always `omega`."""
-    channel = Discrete([real("omega", omega, MEAN_GAIN)])
-    channel._name = spell("awgn", omega=omega)
-    return channel
+    return with_name(Discrete([real("omega", omega, MEAN_GAIN)]), spell("awgn", omega=omega))

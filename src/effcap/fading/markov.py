@@ -33,7 +33,8 @@ class Markov(FiniteFading):
         try:
             rows = [distribution(f"transitions[{index}]", row, count) for index, row in enumerate(matrix)]
         except InputError as error:
-            hint = ". Its columns sum to 1, so transpose it" if np.allclose(matrix.sum(axis=0), 1) else ""
+            is_transposed = np.allclose(matrix.sum(axis=0), 1) and not np.allclose(matrix.sum(axis=1), 1, atol=1e-3)
+            hint = ". Its columns sum to 1, so transpose it" if is_transposed else ""
             raise InputError(f"{error}{hint}") from None
         self._transitions = read_only(np.array(rows))
         _require_irreducible(self._transitions > 0)
@@ -54,7 +55,7 @@ class Markov(FiniteFading):
     def _shares(self) -> Floats:
         return self._stationary
 
-    def _variability(self) -> float:
+    def long_run_variance(self) -> float:
         offsets = self._gains / self.mean - 1
         summed = np.linalg.solve(np.eye(len(offsets)) - self._transitions + self._stationary, offsets)
         return max(float(self._stationary @ (offsets * (2 * summed - offsets))), 0.0)

@@ -1,20 +1,20 @@
 """Any continuous SciPy distribution, as the law of the power gain."""
 
 import math
-import warnings
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from effcap.fading.base import MEAN_GAIN, Fading
-from effcap.fading.density import log_masses_below, with_straight_tail
-from effcap.fading.marginal import DEEPEST, VOID, Marginal
+from effcap.fading.density import with_straight_tail
+from effcap.fading.marginal import DEEPEST, VOID, Marginal, log_masses_below
 from effcap.numerics import fitting, quadrature
 from effcap.numerics.piecewise import Piecewise, evaluate
 from effcap.support.arrays import Floats
 from effcap.support.checks import real
-from effcap.support.errors import ConvergenceError, InputError
+from effcap.support.errors import ConvergenceError, InputError, library_warnings_off
 
 _AMPLITUDE_LAWS = {"rayleigh": "Rayleigh()", "rice": "Rician(k)", "nakagami": "Nakagami(m)"}
 _REACH = 400.0  # nats of gain on either side of the median
@@ -28,17 +28,34 @@ def is_scipy_law(value: object) -> bool:
     return hasattr(value, "cdf") and hasattr(value, "support")
 
 
+def scipy_family(name: str) -> Any:
+    """SciPy's own classic continuous law of this name, or None."""
+    from scipy import stats
+
+    family = getattr(stats, name, None)
+    return family if isinstance(family, stats.rv_continuous) else None
+
+
+def _refuse_amplitude(family: str, classic: Any) -> None:
+    """Scaled or shifted, a law of amplitude is still one. Raised to a power it is not."""
+    for name, ours in _AMPLITUDE_LAWS.items():
+        if (
+            family == name or isinstance(classic, type(scipy_family(name)))
+            if classic
+            else re.search(rf"\b{name}\(", family.lower()) and "**" not in family
+        ):
+            raise InputError(
+                f"SciPy's {family} is a law of amplitude, and fading is a law of the power gain; use effcap.{ours}"
+            )
+
+
 class ScipyLaw(Fading):
     """Wraps a distribution. Only its density, its CDF and its median are relied on."""
 
     def __init__(self, law: Any) -> None:
-        self._law = law
-        family = getattr(getattr(law, "dist", law), "name", None) or str(law).partition("(")[0].lower()
-        if family in _AMPLITUDE_LAWS:
-            raise InputError(
-                f"SciPy's {family} is a law of amplitude, and fading is a law of the power gain; "
-                f"use effcap.{_AMPLITUDE_LAWS[family]}"
-            )
+        self._law, self._classic = law, getattr(law, "dist", law) if hasattr(law, "rvs") else None
+        family = self._classic.name if self._classic else " ".join(str(law).split())
+        _refuse_amplitude(family, self._classic)
         try:
             low, high = law.support()
             continuous = hasattr(law, "logpdf") and np.all(law.pdf(law.median()) != math.inf)
@@ -51,12 +68,24 @@ class ScipyLaw(Fading):
         self._support = float(low), float(high)
         self._median = real(f"the median of SciPy's {family}", law.median(), MEAN_GAIN)
         arguments = [*map(str, getattr(law, "args", ())), *(f"{k}={v}" for k, v in getattr(law, "kwds", {}).items())]
-        self._name = f"scipy.stats.{family}({', '.join(arguments)})"
+        self._name = f"{family}({', '.join(arguments)})" if self._classic else family
+        if not self._classic or self.stored_form():
+            self._name = f"scipy.stats.{self._name}"
+        stem = family if self._classic else str(law).partition("(")[0].lower()
+        self.name_in_stores = f"scipy.stats.{stem}({', '.join(arguments)})"
+        """What the fingerprint of a sweep's store calls it."""
+
+    def stored_form(self) -> dict[str, Any] | None:
+        """What builds it again, if it is one of SciPy's own classic laws. A subclass may go by any name."""
+        if self._classic is None or type(self._classic) is not type(own := scipy_family(self._classic.name)):
+            return None
+        if (self._classic.a, self._classic.b) != (own.a, own.b):
+            return None
+        return {"family": own.name, "args": getattr(self._law, "args", ()), "kwds": getattr(self._law, "kwds", {})}
 
     def _ask(self, method: Callable[[Floats], Any], u: Floats) -> Floats:
         """SciPy's answer at these gains. Far into the tails its overflows are expected."""
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"), library_warnings_off():
             return np.asarray(method(np.clip(self._median * np.exp(u), *self._support)), dtype=float)
 
     def _log_density(self, u: Floats) -> Floats:
@@ -141,12 +170,30 @@ class ScipyLaw(Fading):
             table.coefficients[rough, 0, 0] = np.where(masses > 0, np.log(masses / (ends - starts)), VOID)
         return table
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        classic = hasattr(self._law, "rvs")
-        return np.asarray(self._law.rvs(size=count, random_state=rng) if classic else self._law.sample(count, rng=rng))
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        if not self._draws_quickly():
+            return super().sample(rng, count)
+        drawn = self._law.rvs(size=count, random_state=rng) if self._classic else self._law.sample(count, rng=rng)
+        return np.asarray(drawn)
 
-    def _moment(self, order: int) -> float:
-        return _moment(self._marginal, order) * self._median**order
+    def _draws_quickly(self) -> bool:
+        """Whether SciPy can draw without a search for each quantile, which for a block of frames takes minutes."""
+        if self._classic:
+            from scipy.stats import rv_continuous
+
+            hooks = ("_rvs", "_ppf")  # which SciPy documents for subclasses
+            return any(getattr(type(self._classic), name) is not getattr(rv_continuous, name) for name in hooks)
+        try:
+            self._law.icdf(0.5, method="formula")
+        except NotImplementedError:
+            try:
+                self._law.sample(1, rng=np.random.default_rng(0), method="formula")
+            except NotImplementedError:
+                return False
+        return True
+
+    def moment(self, order: int) -> float:
+        return _moment(self.marginal, order) * self._median**order
 
 
 def _moment(marginal: Marginal, order: int) -> float:

@@ -1,12 +1,13 @@
 """Measured gains in time order."""
 
-import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from effcap.fading.base import States
 from effcap.fading.finite import FiniteFading
-from effcap.support.arrays import Floats
+from effcap.support.caching import computed_once
 from effcap.support.checks import FINITE, POSITIVE, real
 
 
@@ -19,6 +20,8 @@ class Trace(FiniteFading):
         mean_db: The mean level that was removed from the gains, if they were normalised.
         name: What to call it in tables and plots.
     """
+
+    is_measured = True
 
     def __init__(
         self, gains: ArrayLike, *, interval: float | None = None, mean_db: float = 0.0, name: str | None = None
@@ -39,16 +42,16 @@ class Trace(FiniteFading):
         """The level in dB that was removed when the gains were scaled to mean 1, or else 0."""
         return self._mean_db
 
-    @functools.cached_property
-    def _lag_one(self) -> float:
+    @computed_once
+    def lag_one_correlation(self) -> float:
         """The correlation of successive amplitudes, from the first 200,000."""
         swings = np.sqrt(self._gains[:200_000])
         swings -= swings.mean()
         energy = float(swings @ swings)
         return float(swings[1:] @ swings[:-1]) / energy if np.ptp(swings) > 0 else 0.0
 
-    @functools.cached_property
-    def _correlation_length(self) -> float:
+    @computed_once
+    def correlation_length(self) -> float:
         """The lag in samples, at least 1, at which the amplitude's correlation first falls below 1/e."""
         swings = np.sqrt(self._gains[: 1 << 21])
         if np.ptp(swings) == 0:
@@ -56,9 +59,9 @@ class Trace(FiniteFading):
         spectrum = np.abs(np.fft.rfft(swings - swings.mean(), 2 << len(swings).bit_length())) ** 2
         correlation = np.fft.irfft(spectrum)[: len(swings) + 1]
         correlation /= correlation[0]
-        lag = int(np.argmax(correlation < 1 / np.e))
-        return max(1.0, float(np.interp(1 / np.e, correlation[[lag, lag - 1]], [lag, lag - 1])))
+        lag = int(np.argmax(correlation < math.exp(-1)))
+        return max(1.0, float(np.interp(math.exp(-1), correlation[[lag, lag - 1]], [lag, lag - 1])))
 
-    def _states(self) -> tuple[Floats, Floats]:
+    def finite_states(self) -> States:
         gains, counts = np.unique(self._gains, return_counts=True)
-        return gains, counts / len(self._gains)
+        return States(gains, counts / len(self._gains))

@@ -3,14 +3,15 @@
 import gzip
 import io
 import math
-import warnings
+import re
 import zipfile
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
 
 from effcap.files import cells, limits
-from effcap.support.errors import InputError
+from effcap.support.errors import InputError, library_warnings_off
 
 _CHUNK = 1 << 24
 
@@ -60,12 +61,14 @@ def read_sheets(content: bytes) -> dict[str, bytes]:
     import openpyxl
 
     sheets, count = {}, 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # some writers declare a wrong size
+    with library_warnings_off():  # about styles and extensions, which do not matter here
+        book, written = (
+            openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
+        )
+        has_formulas = _has_formulas(content)
+        for sheet in book.worksheets:
             rows = []
-            for row in sheet.iter_rows(values_only=True):
+            for row in _values(sheet, written[sheet.title] if has_formulas else None):
                 count += len(row) + 1
                 limits.require_unpackable(len(content), count)
                 rows.append([" ".join(cells.as_text(value).replace('"', "").split()) for value in row])
@@ -73,3 +76,23 @@ def read_sheets(content: bytes) -> dict[str, bytes]:
             limits.require_unpackable(len(content), width * len(rows))
             sheets[sheet.title] = "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows).encode()
     return sheets
+
+
+def _has_formulas(content: bytes) -> bool:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    return any(re.search(rb"<(\w+:)?f[ >/]", archive.read(name)) for name in sheets)
+
+
+def _values(sheet: Any, written: Any) -> Iterator[Any]:
+    """Each row's values. `written` is the sheet with its formulas, whose results may never have been saved."""
+    sheet.reset_dimensions()  # some writers declare a wrong size
+    if written is None:
+        yield from sheet.iter_rows(values_only=True)
+        return
+    written.reset_dimensions()
+    for results, formulas in zip(sheet.iter_rows(), written.iter_rows(), strict=True):
+        yield [
+            cells.UNSAVED if (result.value, result.data_type, own.data_type) == (None, "n", "f") else result.value
+            for result, own in zip(results, formulas, strict=True)
+        ]

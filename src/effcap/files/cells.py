@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 MISSING = frozenset(
     {
         *("", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing"),
-        *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"),
+        *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#na", "#n/a n/a"),
+        *(sign + word for sign in ("", "-") for word in ("1.#ind", "1.#qnan", "nan(ind)")),  # as Windows prints NaN
     }
 )
+UNSAVED = "<formula>"
+"""Stands for a workbook's formula whose result was not saved."""
 UNIT = r"db(?:m|w|fs|u?v|-?hz)?|[munpμ]?w"
 
 _DASHES = dict.fromkeys(map(ord, "−‐‑‒–—"), "-") | dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
-_WITH_UNIT = re.compile(rf"([+-]? ?{_REAL}) ?({UNIT})?")
+_WITH_UNIT = re.compile(rf"([<>]=?|[≤≥])? ?([+-]? ?{_REAL}) ?({UNIT})?")
 _COMPLEX = re.compile(rf"([+-]?{_REAL}(?=[+-]))?\+?([+-]?)(?:({_REAL})?\*?[ij]|[ij]\*?({_REAL}))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?(?: ?[a-z]+)?"),
@@ -30,6 +33,8 @@ class Number(NamedTuple):
 
     value: complex
     unit: str = ""
+    is_bound: bool = False
+    """Whether the cell says only that the value is at most, or at least, this."""
 
 
 def tidy(text: str) -> str:
@@ -55,7 +60,7 @@ def parse(text: str, decimal: str = ".") -> Number | None:
         return None
     text = re.sub(r"(?<=[\d.])d(?=[+-]?\d)", "e", text.replace(",", "."))  # Fortran writes 1.0D+00
     if match := _WITH_UNIT.fullmatch(text):
-        return Number(float(match[1].replace(" ", "")), match[2] or "")
+        return Number(float(match[2].replace(" ", "")), match[3] or "", bool(match[1]))
     match = _COMPLEX.fullmatch(text.replace(" ", "").removeprefix("(").removesuffix(")"))
     if match is None or text in ("i", "j"):  # a lone letter is a column's name
         return None
@@ -64,7 +69,26 @@ def parse(text: str, decimal: str = ".") -> Number | None:
 
 def is_number(text: str) -> bool:
     """Whether the cell holds a value under either decimal mark."""
-    return not is_missing(text) and (parse(text) is not None or parse(text, ",") is not None)
+    return text == UNSAVED or (not is_missing(text) and (parse(text) is not None or parse(text, ",") is not None))
+
+
+def share(text: str) -> float:
+    """A cell that may also be written as `90%` or `3/4`. It is NaN if it holds no real number."""
+    top, slash, bottom = text.strip().removesuffix("%").partition("/")
+    numbers = [parse(part) or parse(part, ",") for part in ([top, bottom] if slash else [top, "1"])]
+    if is_missing(text) or not all(number and isinstance(number.value, float) for number in numbers):
+        return math.nan
+    numerator, denominator = (number.value.real for number in numbers if number)
+    return numerator / (denominator or math.nan) / (100 if text.strip().endswith("%") else 1)
+
+
+def label(text: str) -> str:
+    """The cell as a name to compare: `7`, `7.0` and ` 07` are the same."""
+    text = tidy(text)
+    if text.isdecimal():
+        return text.lstrip("0") or "0"
+    number = None if text in MISSING else parse(text)
+    return text if number is None or number.unit else f"{number.value:.15g}"
 
 
 def is_date(text: str) -> bool:
@@ -74,4 +98,4 @@ def is_date(text: str) -> bool:
 
 def as_text(value: Any) -> str:
     """A workbook's or a JSON document's value as a cell of text."""
-    return "" if value is None else str(value)
+    return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)

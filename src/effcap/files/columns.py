@@ -1,13 +1,16 @@
 """Finds columns by name or index, and reads what their names say about them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 from effcap.files import cells
-from effcap.files.opening import only_table
-from effcap.files.table import Table
+from effcap.files.table import Parser, Table
 from effcap.support.errors import InputError
 from effcap.support.names import listing, option, simplify, unknown
+
+Where: TypeAlias = Mapping[Any, Any] | None
+"""For some columns, the value, or the list of values, of the rows to keep."""
 
 _REAL_PART = {"i", "re", "real", "inphase"}
 _IMAGINARY_PART = {"q", "im", "imag", "imaginary", "quadrature"}
@@ -27,6 +30,11 @@ def words(name: str) -> list[str]:
 def is_counter(name: str) -> bool:
     """Whether the column only counts time or rows."""
     return bool(_COUNTERS & set(words(name)[:1] + words(name.rpartition(".")[2])[:1])) or name == "#"
+
+
+def is_in_list(name: str) -> bool:
+    """Whether the column is one place of a list inside each record. It is chosen only if no other will do."""
+    return bool(re.search(r"\.\d+(\.|$)", name))
 
 
 def named(table: Table, wanted: set[str]) -> list[int]:
@@ -54,7 +62,7 @@ def _matches(tables: Sequence[Table], name: str) -> list[tuple[Table, int]]:
         wanted = name if spell is str else simplify(cells.tidy(name))
         found = [(table, index) for table in tables for index, own in enumerate(table.names) if spell(own) == wanted]
         if found and name:
-            return found
+            return [(table, index) for table, index in found if not is_in_list(table.names[index])] or found
     return []
 
 
@@ -89,3 +97,58 @@ def _find_one(tables: list[Table], column: object) -> tuple[Table, int]:
     if isinstance(column, bool) or not hasattr(column, "__index__") or column not in range(len(table.names)):
         raise InputError(f"column is {column!r}; it must be a name, or an index from 0 to {len(table.names) - 1}")
     return table, column.__index__()
+
+
+def titles(tables: Sequence[Table]) -> list[str]:
+    """The variables or sheets that can be chosen."""
+    return [name for table in tables for name in ([table.title] if table.title else table.names) if name]
+
+
+def pick_tables(tables: list[Table], variable: str | None) -> list[Table]:
+    """The tables that hold `variable`, or all of them."""
+    if variable is None:
+        return tables
+    for spell in (str, simplify, _without_unit):
+        if found := [table for table in tables if spell(variable) in map(spell, titles([table]))]:
+            return found
+    raise unknown("variable", variable, titles(tables), allowed=listing(titles(tables)) or "none")
+
+
+def only_table(tables: list[Table]) -> Table:
+    """The table, if there is just one."""
+    if len(tables) > 1:
+        names = titles(tables)
+        raise InputError(f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}")
+    return tables[0]
+
+
+def where_from(texts: Iterable[str]) -> dict[str, list[str]]:
+    """The conditions in texts such as `sender=p`."""
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        for item in re.split(r",(?=[^,=]+=)", text):
+            name, equals, value = item.partition("=")
+            if not equals:
+                raise InputError(f"--where is {item!r}; it must read column=value, as in sender=p")
+            conditions.setdefault(name.strip(), []).append(value)
+    return conditions
+
+
+def narrowed(tables: list[Table], where: Where) -> list[Table]:
+    """The table that has the columns of `where`, with only the rows that it asks for."""
+    if where is None or where == {}:
+        return tables
+    if not isinstance(where, Mapping):
+        raise InputError(f"where is {where!r}; it must map columns to values, as in {{'sender': 'p'}}")
+    conditions = {}
+    for column, values in where.items():
+        table, index = _find_one(tables, column)
+        listed = values if isinstance(values, list | tuple | set) else [values]
+        tables, conditions[index] = [table], frozenset(cells.label(str(value)) for value in listed)
+    kept, first = tables[0].keeping(conditions), next(iter(conditions))
+    said = " and ".join(f"{kept.label(index)} is {' or '.join(sorted(own))}" for index, own in conditions.items())
+    if not kept.head(first) and not len(kept.read([first], {first: Parser(lambda _: 0.0)})[0].values):
+        seen = dict.fromkeys(tables[0].head(first))
+        raise InputError(f"it has no row where {said}; {kept.label(first)} has {listing(seen, 12)}")
+    kept.notes.append(f"only the rows where {said}")
+    return [kept]

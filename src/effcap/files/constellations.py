@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.files import columns
-from effcap.files.opening import PathLike, file_name, only_table, pick_tables, reading, tables_in
+from effcap.files.chains import SUM_TOLERANCE
+from effcap.files.columns import only_table, pick_tables
+from effcap.files.fadings import refuse_channel_matrices
+from effcap.files.opening import PathLike, reading
 from effcap.files.table import Hints, Table
 from effcap.signals.constellation import MOST_POINTS, Constellation
 from effcap.signals.labels import label_bits
 from effcap.support.errors import InputError
 from effcap.support.names import listing, option
-from effcap.support.source import Source
+from effcap.support.source import Source, with_name
 
 _PROBABILITY = {"p", "px", "prob", "probs", "probability", "probabilities", "pmf", "prior"}
 _LABEL = {"l", "label", "labels", "lbin", "bits", "bit", "b", "gray", "code"}
-_SUM_TOLERANCE = 1e-3  # printed probabilities are rounded
 _WIDEST = 40
 
 
@@ -30,7 +32,12 @@ class _Parts(NamedTuple):
 
 
 def read_constellation(
-    path: PathLike, *, variable: str | None = None, quadrant: bool = False, decimal: str | None = None
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    quadrant: bool = False,
+    decimal: str | None = None,
+    where: columns.Where = None,
 ) -> Constellation:
     """The constellation in a text, XLSX, JSON, NPY, NPZ or MAT file, gzipped or not.
 
@@ -42,15 +49,19 @@ def read_constellation(
         variable: The sheet or the variable, in a file that has several.
         quadrant: The file holds one quadrant, which is mirrored into the other three.
         decimal: `"."` or `","`, for text that could be read either way.
+        where: Keep only the rows with these values, as in `{"size": 16}`.
     """
-    with reading(path) as content:
-        tables = tables_in(content, Hints(decimal))
+    with reading(path) as file:
+        refuse_channel_matrices(file, variable)
+        tables = columns.narrowed(file.tables(Hints(decimal)), where)
         extras = [table for table in tables if _holds_only_extras(table)]
         if len(extras) == len(tables):
             found = listing(table.title or listing(filter(None, table.names)) or "one table" for table in tables)
             raise InputError(f"it holds only bit labels or probabilities ({found}), and no points")
         table = only_table(pick_tables([table for table in tables if table not in extras], variable))
         parts = _split(table, variable)
+        if not quadrant and not any(table.names):
+            _refuse_modes(parts.points)
         for extra in map(_extras, extras):
             for field in ("probabilities", "labels"):
                 value = getattr(extra, field)
@@ -59,10 +70,10 @@ def read_constellation(
         rows, notes = len(parts.points), list(table.notes)
         parts = _mirror(parts) if quadrant else parts
         probabilities = parts.probabilities
-        if probabilities is not None and 1e-6 < abs(probabilities.sum() - 1) < _SUM_TOLERANCE:
+        if probabilities is not None and 1e-6 < abs(probabilities.sum() - 1) < SUM_TOLERANCE:
             notes.append(f"the probabilities sum to {probabilities.sum():.6g} and were rescaled")
             probabilities = probabilities / probabilities.sum()
-        name = file_name(path) + (f":{variable}" if variable else "")
+        name = file.name + (f":{variable}" if variable else "")
         signal = Constellation(parts.points, probabilities=probabilities, labels=parts.labels, name=name)
     if quadrant:
         notes.append(f"mirrored from one quadrant into {len(parts.points):,} points")
@@ -74,8 +85,29 @@ def read_constellation(
     found = f"{'given' if probabilities is not None else 'equal'} probabilities and "
     found += "no bit labels" if parts.labels is None else "bit labels"
     summary = "; ".join([f"{name}: {rows:,} points from {parts.column}, with {found}", *notes])
-    signal._source = Source(file=name, column=parts.column, rows=rows, used=rows, notes=tuple(notes), summary=summary)
-    return signal
+    source = Source(
+        file=name,
+        column=parts.column,
+        rows=rows,
+        used=rows,
+        notes=tuple(notes),
+        summary=summary,
+        identity=file.identity,
+    )
+    return with_name(signal, name, source)
+
+
+def _refuse_modes(points: Any) -> None:
+    """Two unnamed columns that rise together, one of them above 0, are more likely thresholds and rates."""
+    order = np.argsort(points.real)
+    rise_together = (
+        len(points) > 2 and (np.diff(points.real[order]) > 0).all() and (np.diff(points.imag[order]) > 0).all()
+    )
+    if rise_together and max(points.real.min(), points.imag.min()) > 0:
+        raise InputError(
+            "its two unnamed columns rise together, so they could be modes or points; add the header 'snr_db,rate' "
+            "or 'I,Q'"
+        )
 
 
 def _holds_only_extras(table: Table) -> bool:
@@ -130,6 +162,8 @@ def _split(table: Table, variable: str | None) -> _Parts:
     elif len(rest) > 1:
         rest = [index for index in rest if not columns.is_counter(table.names[index])]
     names = [table.names[index] for index in rest]
+    if len(rest) == 1 and columns.is_counter(names[0]) and names[0].lower() not in ("point", "symbol") and not variable:
+        raise InputError(f"column {names[0]} counts time or rows, and it holds no points")
     if len(rest) != 1 and rest not in pairs and [name.lower() for name in names] != ["x", "y"]:
         raise InputError(
             f"it is not clear which of {listing(names) or 'its columns'} hold the points. "
@@ -149,7 +183,7 @@ def _split_unnamed(table: Table) -> _Parts:
     counted = width > 2 and any(np.array_equal(values[0], np.arange(len(values[0])) + first) for first in (0, 1))
     first = int(counted)
     is_chance = [
-        index > first and column.dtype.kind == "f" and column.min() >= 0 and abs(column.sum() - 1) < _SUM_TOLERANCE
+        index > first and column.dtype.kind == "f" and column.min() >= 0 and abs(column.sum() - 1) < SUM_TOLERANCE
         for index, column in enumerate(values)
     ]
     if width == 2 and values[0].dtype.kind == "f" and is_chance[1] and values[1].min() > 0:

@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import functools
 import re
 from typing import NamedTuple
 
@@ -48,6 +49,34 @@ def split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
+def without_spare_blanks(row: list[str], width: int) -> list[str]:
+    """A row that is too long by just its blank cells, without them. Some loggers write a separator twice."""
+    if "".join(row[width:]).strip():
+        kept = [cell for cell in row if cell.strip()]
+        return kept if len(kept) == width else row
+    return row
+
+
+def kinds_of(row: list[str]) -> str:
+    """A letter for each cell: a number, a date, text, or a space for none."""
+    return "".join(
+        " " if cells.is_missing(cell) else "n" if cells.is_number(cell) else "d" if cells.is_date(cell) else "t"
+        for cell in row
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def is_shifted(first: str, other: str) -> bool:
+    """Given two rows' `kinds_of`: whether the longer has its extra cells anywhere but at its end."""
+
+    def clashes(one: str, two: str) -> int:
+        return sum(a != b and " " not in (a, b) for a, b in zip(one, two, strict=False))
+
+    short, long = sorted((first, other), key=len)
+    cuts = (long[:place] + long[place + len(long) - len(short) :] for place in range(len(short)))
+    return clashes(short, long) >= 2 and any(clashes(short, cut) == 0 for cut in cuts)
+
+
 def detect(lines: list[str], decimal: str | None) -> Dialect:
     """The layout of a table that starts with `lines`."""
     content = [line for line in lines if line.strip() and not COMMENT.match(line)]
@@ -63,7 +92,7 @@ def detect(lines: list[str], decimal: str | None) -> Dialect:
             else:
                 ambiguous = not header
     found = _layout(lines, delimiter, width)
-    rows = [split(line, delimiter) for line in lines[found.first :]]
+    rows = [without_spare_blanks(split(line, delimiter), len(found.names)) for line in lines[found.first :]]
     mark = decimal_mark(row[index] for row in rows for index in found.numeric if index < len(row))
     return found._replace(decimal=decimal or mark or ("," if delimiter == ";" else "."), ambiguous=ambiguous)
 
@@ -95,7 +124,7 @@ def _spaced_decimals(line: str) -> bool:
 
 def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
     rows = {number: split(line, delimiter) for number, line in enumerate(lines) if not COMMENT.match(line)}
-    rows = {number: row for number, row in rows.items() if any(cell.strip() for cell in row)}
+    rows = {number: without_spare_blanks(row, width) for number, row in rows.items() if "".join(row).strip()}
     numbered = [row for row in rows.values() if len(row) >= width and any(map(cells.is_number, row))]
     filled = [[row[index] for row in numbered if not cells.is_missing(row[index])] for index in range(width)]
     numeric = [index for index, column in enumerate(filled) if 2 * sum(map(cells.is_number, column)) >= len(column) > 0]
@@ -120,6 +149,8 @@ def _layout(lines: list[str], delimiter: str, width: int) -> Dialect:
     ]
     header = candidates[-1] if candidates else []
     if delimiter != SPACES and header and any(filled[len(header) :]):
+        if not any("".join(without_spare_blanks(row, len(header))[len(header) :]).strip() for row in numbered):
+            return _layout(lines, delimiter, len(header))
         raise InputError(
             f"line {first + 1:,} has {width} cells under a header of {len(header)}, so its values cannot be placed. "
             "Name every column, or if a comma is a decimal mark, quote the numbers or separate them with ';'"

@@ -1,6 +1,7 @@
 """JSON and JSON Lines, as arrays with dotted names."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,23 @@ import numpy as np
 from effcap.files import limits
 from effcap.support.errors import InputError
 
+_BETWEEN = re.compile(r"[\s,]*")
+_MOST_ITEMS = 64  # of a list inside each record, that get columns of their own
+
 
 def parse_json(content: bytes) -> Any:
-    """One document, or the list of a file's documents if each line holds one."""
+    """One document, or the list of a file's documents if several follow one another."""
     limits.require_within("bytes of JSON", len(content), limits.MOST_JSON_BYTES)
-    number = 0
+    text, decoder, documents, end = content.decode(), json.JSONDecoder(), list[Any](), 0
     try:
-        try:
-            return json.loads(content)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-        documents = []
-        for number, line in enumerate(content.split(b"\n")):  # noqa: B007 - the handler names the line
-            if line.strip():
-                documents.append(json.loads(line))
+        while (start := _BETWEEN.match(text, end).end()) < len(text) or not documents:  # type: ignore[union-attr]
+            document, end = decoder.raw_decode(text, start)
+            documents.append(document)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {number + error.lineno:,} is not valid JSON: {error.msg}") from None
+        raise InputError(f"line {error.lineno:,} is not valid JSON: {error.msg}") from None
     except RecursionError:
         raise _too_deep() from None
-    return documents
+    return documents[0] if len(documents) == 1 else documents
 
 
 def json_arrays(content: bytes) -> dict[str, Any]:
@@ -61,10 +59,20 @@ def _collect(node: Any, path: tuple[str, ...], arrays: dict[str, Any]) -> None:
                 _collect([record.get(key) for record in records], (*path, key), arrays)
         elif list not in kinds:
             arrays[".".join(path)] = _vector(node, kinds)
-        elif kinds == {list} and len({len(row) for row in node}) == 1:
-            flat = [value for row in node for value in row]
-            if not (inner := set(map(type, flat))) & {list, dict}:
-                arrays[".".join(path)] = _vector(flat, inner).reshape(len(node), -1)
+        elif kinds <= {list, type(None)}:
+            _collect_lists([row or [] for row in node], path, arrays)
+
+
+def _collect_lists(rows: list[list[Any]], path: tuple[str, ...], arrays: dict[str, Any]) -> None:
+    """Equally long lists of values are an array. Any others give a column for each place, as `gateways.0.rssi`."""
+    lengths, flat = set(map(len, rows)), [value for row in rows for value in row]
+    if len(lengths) == 1 and not (kinds := set(map(type, flat))) & {list, dict}:
+        arrays[".".join(path)] = _vector(flat, kinds).reshape(len(rows), -1)
+        return
+    for place in range(min(max(lengths), _MOST_ITEMS)):
+        items = [row[place] if place < len(row) else None for row in rows]
+        if dict not in (kinds := set(map(type, items))) or kinds <= {dict, type(None)}:
+            _collect(items, (*path, str(place)), arrays)
 
 
 def _vector(values: list[Any], kinds: set[type]) -> Any:

@@ -1,16 +1,18 @@
 """What a file holds, in figures."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from effcap.fading.fits import fit_laws
+from effcap.analysis.fit_laws import fit_laws
+from effcap.fading.finite import Discrete
 from effcap.fading.markov import Markov
 from effcap.fading.trace import Trace
 from effcap.signals.constellation import Constellation
 from effcap.signals.rate_table import RateTable
-from effcap.support.display import Displayed, Figure, Grid, Listing
+from effcap.support.display import Displayed, Figure, Grid, Listing, grid
 
 
 class Inspection(Displayed):
@@ -22,7 +24,7 @@ class Inspection(Displayed):
         vars(self).update({figure.attribute: value for figure, value in figures})
 
     def _grids(self) -> list[Grid]:
-        return [rows for table in self._tables.values() for rows in table._grids() if len(rows) > 1]
+        return [grid(list(table.heads.values()), table.rows) for table in self._tables.values() if table.rows]
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {name: table.to_dict()["rows"] for name, table in self._tables.items()}
@@ -30,19 +32,26 @@ class Inspection(Displayed):
 
 def inspect_thing(thing: Any) -> Inspection:
     """The figures of a trace, a chain, a constellation or a rate table."""
-    if isinstance(thing, Trace):
-        return _trace(thing)
-    if isinstance(thing, Constellation):
-        return _constellation(thing)
-    if isinstance(thing, Markov):
-        rows = list(
-            zip(thing.gains.tolist(), thing.stationary.tolist(), thing.transitions.diagonal().tolist(), strict=True)
-        )
-        figures = [(Figure("kind", "Kind"), "Markov chain"), (Figure("mean", "Mean gain"), thing.mean)]
-        return Inspection(
-            figures, states=Listing({"gain": "Gain", "share": "Share of frames", "stay": "Stay probability"}, rows)
-        )
-    assert isinstance(thing, RateTable)
+    return next(_INSPECTORS[kind] for kind in type(thing).__mro__ if kind in _INSPECTORS)(thing)
+
+
+def _chain(chain: Markov) -> Inspection:
+    rows = list(
+        zip(chain.gains.tolist(), chain.stationary.tolist(), chain.transitions.diagonal().tolist(), strict=True)
+    )
+    figures = [(Figure("kind", "Kind"), "Markov chain"), (Figure("mean", "Mean gain"), chain.mean)]
+    return Inspection(
+        figures, states=Listing({"gain": "Gain", "share": "Share of frames", "stay": "Stay probability"}, rows)
+    )
+
+
+def _discrete(law: Discrete) -> Inspection:
+    rows = list(zip(law.gains.tolist(), law.probabilities.tolist(), strict=True))
+    figures = [(Figure("kind", "Kind"), "discrete law"), (Figure("mean", "Mean gain"), law.mean)]
+    return Inspection(figures, states=Listing({"gain": "Gain", "share": "Share of frames"}, rows))
+
+
+def _modes(thing: RateTable) -> Inspection:
     modes = list(zip(thing.snr_db.tolist(), thing.rates.tolist(), strict=True))
     return Inspection(
         [(Figure("kind", "Kind"), "rate table")],
@@ -51,7 +60,7 @@ def inspect_thing(thing: Any) -> Inspection:
 
 
 def _trace(trace: Trace) -> Inspection:
-    levels = 10 * np.log10(trace._marginal.gains) + trace.mean_db
+    levels = 10 * np.log10(trace.marginal.gains) + trace.mean_db
     figures = [
         (Figure("kind", "Kind"), "trace"),
         (Figure("samples", "Samples"), len(trace.gains)),
@@ -59,10 +68,10 @@ def _trace(trace: Trace) -> Inspection:
         (Figure("mean_db", "Mean power", "dB"), 10 * math.log10(trace.mean) + trace.mean_db),
         (Figure("spread_db", "Standard deviation", "dB"), float(levels.std())),
         (Figure("range_db", "Range", "dB"), (float(levels[0]), float(levels[-1]))),
-        (Figure("correlation_length", "Correlation length", "samples"), trace._correlation_length),
+        (Figure("correlation_length", "Correlation length", "samples"), trace.correlation_length),
         (
             Figure("correlation_time", "Correlation time", "s"),
-            trace.interval and trace.interval * trace._correlation_length,
+            trace.interval and trace.interval * trace.correlation_length,
         ),
     ]
     return Inspection(
@@ -74,7 +83,7 @@ def _trace(trace: Trace) -> Inspection:
 def _constellation(signal: Constellation) -> Inspection:
     from scipy.spatial import KDTree
 
-    places = signal._distinct.places
+    places = signal.distinct_points
     plane = np.column_stack([places.real, places.imag])
     figures = [
         (Figure("kind", "Kind"), "constellation"),
@@ -89,3 +98,12 @@ def _constellation(signal: Constellation) -> Inspection:
         (Figure("label_bits", "Bits in a label"), None if signal.labels is None else signal.labels.shape[1]),
     ]
     return Inspection(figures)
+
+
+_INSPECTORS: dict[type, Callable[[Any], Inspection]] = {
+    Trace: _trace,
+    Markov: _chain,
+    Discrete: _discrete,
+    Constellation: _constellation,
+    RateTable: _modes,
+}

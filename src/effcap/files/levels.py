@@ -1,13 +1,12 @@
-"""Turns a measured column into power gains: which unit it is in, and which values are only codes."""
+"""Turns a measured column into power gains, and asks where its values belie the unit that its name suggests."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from effcap.files import cells
 from effcap.files.columns import words
-from effcap.files.table import Column
+from effcap.files.table import BOUND, Column
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 from effcap.support.names import option
@@ -15,24 +14,32 @@ from effcap.support.names import option
 UNITS = {"db": "dB", "power": "linear power", "amplitude": "amplitude"}
 SNR_WORDS = {"snr", "sinr", "cinr", "cnr", "esn", "esno", "rssnr"}
 STRENGTH_WORDS = {"rssi", "rsrp", "rss", "rscp", "rxlev", "dbm"}
-LOSS_WORDS = {"loss", "pathloss", "attenuation"}
+LOSS_WORDS = {"loss", "pathloss", "attenuation", "pl", "mcl"}
 AMPLITUDE_WORDS = {"amplitude", "amp", "magnitude", "mag", "envelope"}
 
-_CODES = [
-    *(99, 127, 255, 999, 9999, 99999, 999999, 32767, 65535, 2**31 - 1, 2**32 - 1, 2.0**63),
-    *(-99, -127, -128, -200, -255, -256, -999),
-]
-_IMPOSSIBLE_DB = 400
-_GAP_ABOVE, _GAP_BELOW = 25.0, 40.0  # dB between a code and all other values; deep fades are real
-_STRAY_GAP = 40.0
+CHANNEL_WORDS = {
+    *("gain", "gains", "power", "h", "z", "csi", "fading"),
+    *(SNR_WORDS | STRENGTH_WORDS | LOSS_WORDS | AMPLITUDE_WORDS),
+} - {"dbm", "pl", "mcl"}
+
+_NOT_THE_CHANNEL = {"tx", "transmit", "noise", "antenna", "agc", "battery", "packet", "ping"}
+_HIGHEST_SNR_DB, _LOWEST_DBM = 60.0, -200.0  # as typical values
+_TINY = 1e-3
+_SAMPLE = 20_000
+
+
+def names_channel(name: str) -> bool:
+    """Whether the column's name says that it measures the channel."""
+    said = set(words(name))
+    return bool(said & CHANNEL_WORDS) and not said & _NOT_THE_CHANNEL
 
 
 def stated_unit(name: str, column: Column) -> str | None:
     """The unit that the file itself gives, in its cells or in the column's name."""
-    if len(column.units) > 1:
-        raise InputError(f"column {name} mixes the units {' and '.join(sorted(column.units))}; use one")
+    if len(units := column.units - {BOUND}) > 1:
+        raise InputError(f"column {name} mixes the units {' and '.join(sorted(units))}; use one")
     said = set(words(name))
-    units = column.units or {word for word in said if re.fullmatch(cells.UNIT, word)}
+    units = units or {word for word in said if re.fullmatch(cells.UNIT, word)}
     if any(unit.startswith("db") for unit in units) or said & {"decibel", "decibels"}:
         return "db"
     if said & AMPLITUDE_WORDS:
@@ -55,48 +62,40 @@ def infer_unit(name: str, values: Floats) -> tuple[str, str]:
     )
 
 
-def screen(name: str, column: Column, unit: str, *, codes_possible: bool) -> list[str]:
-    """Refuse impossible values and "unavailable" codes. Returns warnings about other strays."""
-    values = column.values
-    low, high = np.nanmin(values), np.nanmax(values)
+def doubts_about_db(name: str, values: Floats, *, is_stated: bool, beside_watts: bool) -> list[str]:
+    """Refuse a column that cannot be in dB as it stands, and give warnings for one that hardly is.
 
-    def cite(flagged: Sequence[bool]) -> str:
-        index, count = int(np.argmax(flagged)), int(np.sum(flagged))
-        others = f" (and {count - 1:,} more like it)" if count > 1 else ""
-        return f"{column.place(index)} has {values[index]:.12g} in column {name}{others}"
-
-    declare = f"If it means 'unavailable', declare it with {option('missing')}"
-    least, most = (-_IMPOSSIBLE_DB, _IMPOSSIBLE_DB) if unit == "db" else (0, 1e50)
-    if low < least or high > most:
-        impossible = (values > most) | ((values < least) & ((values > -np.inf) | (unit != "db")))
-        if impossible.any():
-            raise InputError(f"{cite(impossible)}, which is impossible as {UNITS[unit]}. {declare}")
-    if not codes_possible:
+    `values` hold no codes. `beside_watts` says that another column of the log is a linear power.
+    """
+    values, said = values[:: len(values) // _SAMPLE + 1], set(words(name))
+    if not len(values := values[np.isfinite(values)]):
         return []
-
-    def in_db(value: float) -> float:
-        with np.errstate(divide="ignore"):
-            return value if unit == "db" else float((10 if unit == "power" else 20) * np.log10(value))
-
-    codes = _CODES + [0] * bool(unit == "db" and STRENGTH_WORDS & set(words(name)))
-    coded = np.isin(values, codes) if low in codes or high in codes else np.zeros(len(values), bool)
-    rest = values[~coded & np.isfinite(values)] if coded.any() else values
-    if unit == "db" and coded.any() and not len(rest) and (high >= 99 or low <= -127):
-        raise InputError(f"{cite(values == high)}, and the column holds nothing but such 'unavailable' codes")
-    if coded.any() and len(rest):
-        for extreme, gap in (
-            (high, in_db(high) - in_db(rest.max()) - _GAP_ABOVE),
-            (low, in_db(rest.min()) - in_db(low) - _GAP_BELOW),
-        ):
-            if extreme in codes and gap > 0 and rest.any():
-                raise InputError(
-                    f"{cite(values == extreme)}, far from the other values ({rest.min():g} to {rest.max():g}). "
-                    f"{declare}; if it is a measurement, pass --missing none (missing=() in Python)"
-                )
-    second = np.max(values, where=values < high, initial=-np.inf)
-    if len(values) > 2 and second > (-np.inf if unit == "db" else 0) and in_db(high) - in_db(second) > _STRAY_GAP:
-        return [f"{cite(values == high)}, {in_db(high) - in_db(second):.0f} dB above every other value. {declare}"]
+    low, middle, high = np.quantile(values, [0, 0.5, 1]).tolist()
+    is_whole, about = bool((values == values.round()).all()), f"column {name} runs from {low:g} to {high:g}"
+    linear = "If it is linear, pass --unit power (unit='power' in Python)"
+    scaled = "If it counts tenths of a dB, pass --scale 0.1 (scale=0.1 in Python)"
+    as_it_is = "if it is in dB, pass --unit db"
+    is_snr, is_strength = bool(said & SNR_WORDS), bool(said & STRENGTH_WORDS)
+    if not is_stated and low >= 0 and (0 < high < _TINY or (beside_watts and not is_whole)):
+        raise InputError(f"{about}, as a linear power would, and its name gives no unit. {linear}; {as_it_is}")
+    if (is_snr and middle > _HIGHEST_SNR_DB) or (is_strength and middle < _LOWEST_DBM):
+        cures = [linear] * (low >= 0 and not is_stated) + [scaled] * (is_whole or low < 0 or is_stated)
+        raise InputError(f"{about}, which no radio measures in dB. {'. '.join(cures)}; {as_it_is}")
+    if is_strength and low >= 0 and (not is_stated or ("dbm" in said and middle > 30)):
+        return [
+            f"{about} and is never negative, so it may be a modem's index or have lost its sign; it was read as dB. "
+            f"Give the dB in a step with {option('scale')}, such as 2 or -1; {as_it_is}"
+        ]
+    if is_snr and not is_stated and low > 0 and len(values) >= 20 and _piles_up_at_zero(values, middle, is_whole):
+        return [f"{about} and is skewed as a linear ratio is, but it was read as dB. {linear}; {as_it_is}"]
     return []
+
+
+def _piles_up_at_zero(values: Floats, middle: float, is_whole: bool) -> bool:
+    """In dB, fading has its long tail below. A linear ratio has it above."""
+    lower, upper = np.quantile(values, [0.03, 0.97]).tolist()
+    skewed = upper - middle > 2 * (middle - lower) and lower < 0.3 * middle
+    return (skewed and not is_whole) or (upper > _HIGHEST_SNR_DB and upper - middle > 1.3 * (middle - lower))
 
 
 def to_gains(values: Floats, unit: str) -> Floats:

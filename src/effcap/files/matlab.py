@@ -1,4 +1,4 @@
-"""MAT files, v5 and v7.3.
+"""MAT files, v4 to v7.3, and the other HDF5 files that look like them, such as netCDF.
 
 The compiled readers can crash on damaged bytes, so they run in a child process. It takes the file on
 its standard input, and answers with an NPZ archive or with the reason for its refusal.
@@ -6,6 +6,7 @@ its standard input, and answers with an NPZ archive or with the reason for its r
 
 import io
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from effcap.files import limits
+from effcap.files.hdf5 import OBJECT, dense, walk_hdf5
 from effcap.support.errors import InputError
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -27,6 +29,21 @@ _COMPRESSED = 15
 _BYTES_PER_SECOND = 1e6  # far slower than any sound file is read
 
 
+def is_mat(content: bytes) -> bool:
+    """Whether the bytes are a MAT file's, or any HDF5 file's."""
+    is_named = content.startswith(b"MATLAB") and b"MAT-file" in content[:32]
+    return is_named or HDF5_MARK in (content[:8], content[512:520]) or _is_v4(content)
+
+
+def _is_v4(content: bytes) -> bool:
+    """It has no mark, but starts with a type, a shape, a flag and a name that ends in a zero byte."""
+    for order, machine in (("<", 0), (">", 1)) if len(content) > 20 else ():
+        kind, rows, columns, is_complex, length = struct.unpack_from(f"{order}5i", content)
+        if kind // 1000 == machine and kind % 1000 <= 52 and min(rows, columns) >= 0 and is_complex in (0, 1):
+            return bool(1 < length <= 64 and re.fullmatch(rb"[A-Za-z]\w*\0", content[20 : 20 + length]))
+    return False
+
+
 def read_mat(content: bytes) -> tuple[dict[str, Any], list[str]]:
     """The numeric arrays, with a struct's fields under dotted names, and words for the other variables."""
     try:
@@ -35,7 +52,7 @@ def read_mat(content: bytes) -> tuple[dict[str, Any], list[str]]:
             input=content,
             capture_output=True,
             timeout=30 + len(content) / _BYTES_PER_SECOND,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))},
             check=False,
         )
     except subprocess.TimeoutExpired:
@@ -63,9 +80,13 @@ def _check_compression(content: bytes) -> None:
 
 
 def _walk_v5(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    from scipy import sparse
+
     limits.require_within("levels of nesting", name.count("."), limits.MOST_NESTING)
-    if not isinstance(value, np.ndarray):
-        yield name, "a sparse matrix or an object"
+    if sparse.issparse(value):
+        yield name, dense(value)
+    elif type(value) is not np.ndarray:  # its content is only a handle, though that looks like numbers
+        yield name, OBJECT
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _walk_v5(f"{name}.{field}", value.flat[0][field])
@@ -78,39 +99,16 @@ def _walk_v5(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, f"{kind} of shape {value.shape}, whose parts may differ in size; save one numeric matrix"
 
 
-def _walk_hdf5(group: Any, prefix: str, size: int) -> Iterator[tuple[str, Any]]:
-    import h5py
-
-    limits.require_within("levels of nesting", prefix.count("."), limits.MOST_NESTING)
-    for key in group:
-        # Links and external storage would read other files.
-        if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
-            continue
-        node, name = group[key], prefix + key
-        if isinstance(node, h5py.Group):
-            yield from _walk_hdf5(node, f"{name}.", size)
-        elif node.external or node.is_virtual or "MATLAB_empty" in node.attrs:
-            yield name, "empty, or stored in another file"
-        elif node.attrs.get("MATLAB_class") in (b"char", "char"):
-            yield name, "text"
-        elif node.dtype.kind in "fiubc" or node.dtype.names == ("real", "imag"):
-            limits.require_within("values", node.size, limits.MOST_VALUES)
-            limits.require_unpackable(size, node.nbytes)
-            array = np.asarray(node[()]).T  # MATLAB stores columns first
-            yield name, array["real"] + 1j * array["imag"] if array.dtype.names else array
-        else:
-            yield name, "a cell array, whose parts may differ in size; save one numeric matrix"
-
-
 def _variables(content: bytes) -> Iterator[tuple[str, Any]]:
     if HDF5_MARK in (content[:8], content[512:520]):
         import h5py
 
-        yield from _walk_hdf5(h5py.File(io.BytesIO(content)), "", len(content))
+        yield from walk_hdf5(h5py.File(io.BytesIO(content)), "", content.startswith(b"MATLAB"), len(content))
         return
     from scipy.io import loadmat
 
-    _check_compression(content)
+    if not _is_v4(content):
+        _check_compression(content)
     stream: Any = io.BytesIO(content)
     for name, value in loadmat(stream).items():
         if not name.startswith("__"):

@@ -2,61 +2,103 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+from effcap.channels.names import as_fading
 from effcap.fading.base import Fading
-from effcap.fading.names import as_fading
 from effcap.signals.base import Signal
-from effcap.signals.names import as_signal
+from effcap.signals.registry import as_signal, decorate
+from effcap.support import options
 from effcap.support.errors import InputError
+from effcap.support.settings import Settings
 
 
 def is_path(value: object, look_up: Callable[[str], object]) -> bool:
     """Whether `value` stands for a file. A known name wins over a file that has that name."""
     if not isinstance(value, str):
         return isinstance(value, os.PathLike)
-    if value == "-" or set("./\\") & set(value.partition(":")[0]):
+    if value == "-" or set("./\\") & set(value.partition(":")[0]) or os.path.splitdrive(value)[0]:
         return True
     try:
         look_up(value)
     except InputError:
-        if len(value) < 250 and Path(value).is_file():
+        if os.path.isfile(value):  # noqa: PTH113 - it must never raise
             return True
         raise
     return False
 
 
-def _refuse_options(name: str, options: dict[str, Any]) -> None:
-    if options:
-        raise InputError(f"{' and '.join(options)} can only be given for a file, and {name} is not one")
+def _refuse_options(name: str, reading: dict[str, Any]) -> None:
+    if reading:
+        raise InputError(f"{' and '.join(reading)} can only be given for a file, and {name} is not one")
 
 
-def signal_or_file(signal: Any, **options: Any) -> Signal:
-    """The signal that a name, or a file of points or of modes, stands for. `options` are the reader's."""
-    if is_path(signal, as_signal):
-        from effcap.files.constellations import read_constellation
-        from effcap.files.opening import Reread
-        from effcap.files.rate_tables import holds_rate_table, read_rate_table
+def signal_or_file(signal: Any, **reading: Any) -> Signal:
+    """The signal that a name, or a file of points or of modes, stands for. `reading` is for the reader."""
+    if not is_path(signal, as_signal):
+        _refuse_options(as_signal(signal).name, reading)
+        return as_signal(signal)
+    from effcap.files import columns, opening
+    from effcap.files.constellations import read_constellation
+    from effcap.files.fadings import refuse_channel_matrices
+    from effcap.files.rate_tables import read_rate_table, threshold_columns
+    from effcap.files.table import Hints
 
-        signal = Reread(signal)
-        if "quadrant" not in options and holds_rate_table(signal, **options):
-            return read_rate_table(signal, **options)
-        return read_constellation(signal, **options)
-    _refuse_options(as_signal(signal).name, options)
-    return as_signal(signal)
+    with opening.reading(signal) as file:
+        refuse_channel_matrices(file, reading.get("variable"))
+        tables = columns.pick_tables(file.tables(Hints(reading.get("decimal"))), reading.get("variable"))
+    if "quadrant" not in reading and any(map(threshold_columns, tables)):
+        return read_rate_table(file, **reading)
+    return read_constellation(file, **reading)
 
 
-def fading_or_file(fading: Any, **options: Any) -> Fading:
-    """The channel that a name, or a file of a trace or of a chain, stands for. `options` are those of `read_trace`."""
-    if is_path(fading, as_fading):
-        from effcap.files.chains import holds_chain, read_markov
-        from effcap.files.opening import Reread
-        from effcap.files.traces import read_trace
+def fading_or_file(fading: Any, **reading: Any) -> Fading:
+    """The channel that a name or a file stands for. `reading` holds arguments of `read_trace`."""
+    if not is_path(fading, as_fading):
+        _refuse_options(as_fading(fading).name, reading)
+        return as_fading(fading)
+    from effcap.files.fadings import read_fading
+    from effcap.files.traces import TraceOptions
 
-        fading = Reread(fading)
-        if options.keys() <= {"unit", "decimal"} and holds_chain(fading, options.get("decimal")):
-            return read_markov(fading, **options)
-        return read_trace(fading, **options)
-    _refuse_options(as_fading(fading).name, options)
-    return as_fading(fading)
+    return read_fading(fading, TraceOptions(**reading))
+
+
+def reading_keywords(settings: Settings, wanted: Any) -> dict[str, Any]:
+    """Those of the `wanted` options that were given, as a reader takes them."""
+    found = {name: value for name, value in settings.keywords(wanted).items() if value is not False}
+    if "where" in found:
+        from effcap.files.columns import where_from
+
+        found["where"] = where_from(found["where"])
+    if "missing" in found:
+        codes = [code for text in found["missing"] for code in text.split(",")]
+        found["missing"] = () if [code.lower() for code in codes] == ["none"] else tuple(codes)
+    if found.pop("raw", False):
+        found["normalize"] = False
+    return found
+
+
+def load_fading(settings: Settings, name: Any) -> Fading:
+    """The channel `name`, read as the settings say. `--where` is left to the signal if only that is a file."""
+    is_file = is_path(name, as_fading)
+    wanted = [one for one in options.FADING_OPTIONS if is_file or one is not options.WHERE]
+    return fading_or_file(name, **reading_keywords(settings, wanted))
+
+
+def load_signal(settings: Settings, name: Any, symbols: float | None, *, takes_where: bool = False) -> Signal:
+    """The signal `name`, read and decoded as the settings say. A short packet's length is by default `symbols`."""
+    own = [options.SIGNAL_VARIABLE, options.QUADRANT, options.SIGNAL_DECIMAL, options.SIGNAL_WHERE]
+    borrowed = (
+        [options.WHERE] if takes_where and is_path(name, as_signal) and options.SIGNAL_WHERE not in settings else []
+    )
+    try:
+        sent = signal_or_file(name, **reading_keywords(settings, own + borrowed))
+    except InputError as error:  # here, the plain options are the fading file's
+        message = str(error).replace("--variable", "--signal-variable").replace("--decimal", "--signal-decimal")
+        raise InputError(message) from None
+    length, packet_error = settings[options.BLOCKLENGTH], settings[options.ERROR]
+    if length is None and packet_error is not None and symbols is not None:
+        length = round(options.TB.checked(symbols))
+    return decorate(
+        sent, decoding="bicm" if settings[options.BICM] else "symbol", blocklength=length, error=packet_error
+    )

@@ -1,58 +1,214 @@
-"""Reads a table of modes."""
+"""Reads a table of modes, converting code rates and Eb/N0 where the file says enough."""
 
-import contextlib
+import math
+import re
 
-from effcap.files import columns, levels
-from effcap.files.opening import PathLike, file_name, only_table, pick_tables, reading, tables_in
-from effcap.files.table import Hints, Table
+import numpy as np
+
+from effcap.files import cells, columns, levels, limits
+from effcap.files.opening import PathLike, reading
+from effcap.files.table import SHARES, Hints, Table
 from effcap.signals.rate_table import MOST_MODES, RateTable
-from effcap.support.errors import InputError
+from effcap.support.arrays import Floats
+from effcap.support.errors import InputError, warn
 from effcap.support.names import listing
-from effcap.support.source import Source
+from effcap.support.source import Source, with_name
 
 _THRESHOLD = {*levels.SNR_WORDS, "threshold", "thresholds"}
-_EFFICIENCY, _RATE = {"efficiency", "se"}, {"rate", "rates"}
-_NOT_PER_HERTZ = {"code", "coding", "error", "kbps", "mbps", "gbps", "kbit", "mbit"}
+_PER_SYMBOL, _PER_BIT = re.compile(r"(?<![a-z])(es\W?_?n[0o]|c/n)(?![a-z])"), re.compile(r"(?<![a-z])eb\W?_?n[0o]")
+_EFFICIENCY, _RATE = {"efficiency", "se"}, {"rate", "rates", "throughput", "bitrate", "datarate", "coderate"}
+_ERROR = {"bler", "fer", "per", "ber", "ser", "wer", "error", "errors"}
+_VARIANT = {"table", "layers", "rank", "streams", "nss", "channel", "profile", "blocklength"}
+_PER_HERTZ = re.compile(r"/\s*hz|per\W?(hz|symbol)|/\s*sym|bpcu|bpshz|bps_hz")
+_PER_SECOND = re.compile(r"(?<![a-z])([kmg]?)(?:bps|b(?:its?)?\s*(?:/|_per_|_)\s*s(?:ec)?|(?<=[kmg])bits?)(?![a-z])")
+_HERTZ = re.compile(r"(?<![a-z])([kmg]?)hz")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_USUAL_MOST, _MOST = 16.0, 64.0  # bit/s/Hz, where the column's name does not give that unit
+_NEEDED = "Give a column named efficiency, in bit/s/Hz"
 
 
-def holds_rate_table(path: PathLike, *, variable: str | None = None, decimal: str | None = None) -> bool:
-    """Whether the file has a column of SNR thresholds, so that it must not be taken for points."""
-    with contextlib.suppress(InputError), reading(path) as content:
-        tables = pick_tables(tables_in(content, Hints(decimal)), variable)
-        return any(columns.named(table, _THRESHOLD) for table in tables)
-    return False
+def threshold_columns(table: Table) -> list[int]:
+    """The columns that are named as SNRs. Where there are both, Es/N0 is taken before Eb/N0."""
+    names = [name.lower() for name in table.names]
+    per_bit = [index for index, name in enumerate(names) if _PER_BIT.search(name)]
+    named = {
+        *columns.named(table, _THRESHOLD),
+        *(index for index, name in enumerate(names) if _PER_SYMBOL.search(name)),
+    }
+    return sorted(named - set(per_bit)) or per_bit
 
 
-def read_rate_table(path: PathLike, *, variable: str | None = None, decimal: str | None = None) -> RateTable:
-    """The modes in a file with the columns `snr_db` and `rate`, in bit/s/Hz, or with just those two unnamed."""
-    with reading(path) as content:
-        table = only_table(pick_tables(tables_in(content, Hints(decimal)), variable))
-        indices = _choose(table)
-        names = [table.label(index) for index in indices]
-        if levels.stated_unit(names[0], table.read(indices[:1])[0]) not in (None, "db"):
-            raise InputError(f"column {names[0]} is not in dB; thresholds must be")
-        thresholds, rates = table.full_columns(indices, MOST_MODES)
-        modes = RateTable(thresholds, rates, name=file_name(path))
+def read_rate_table(
+    path: PathLike, *, variable: str | None = None, decimal: str | None = None, where: columns.Where = None
+) -> RateTable:
+    """The modes in a file with the columns `snr_db` and `rate`, in bit/s/Hz, or with just those two unnamed.
+
+    A code rate beside its modulation, a bit rate beside its bandwidth, and thresholds in Eb/N0 are converted.
+    """
+    with reading(path) as file:
+        table = columns.only_table(columns.narrowed(columns.pick_tables(file.tables(Hints(decimal)), variable), where))
+        if table.doubt:
+            raise InputError(table.doubt)
+        _refuse_error_curves(table)
+        threshold, rate = _choose(table)
+        names, warnings = [table.label(threshold), table.label(rate)], _about_variants(table)
+        thresholds, written = _rows(table, threshold, rate)
+        used, notes = np.isfinite(thresholds), list(table.notes)
+        if not used.all():
+            notes.append(f"{np.sum(~used)} of its rows are no mode, and were skipped")
+        rates = _in_bits_per_hertz(table, rate, written, thresholds, notes, warnings)[used]
+        thresholds = thresholds[used]
+        if _PER_BIT.search(names[0].lower()):
+            thresholds = thresholds + 10 * np.log10(np.where(rates > 0, rates, 1))
+            notes.append("Eb/N0 was converted to SNR with each mode's rate")
+        modes = RateTable(thresholds, rates)
     summary = (
-        f"{modes.name}: {len(rates)} modes, with thresholds in dB from column {names[0]} and bit/s/Hz from {names[1]}"
+        f"{file.name}: {len(rates)} modes, with thresholds in dB from column {names[0]} and bit/s/Hz from {names[1]}"
     )
-    modes._source = Source(
-        file=modes.name, column=" and ".join(names), rows=len(rates), used=len(rates), summary=summary
+    source = Source(
+        file=file.name,
+        column=" and ".join(names),
+        rows=len(used),
+        used=len(rates),
+        notes=tuple(notes),
+        summary="; ".join([summary, *notes]),
+        warnings=tuple(f"{file.name}: {text}" for text in warnings),
+        identity=file.identity,
     )
-    return modes
+    for text in source.warnings:
+        warn(text)
+    return with_name(modes, file.name, source)
 
 
-def _choose(table: Table) -> list[int]:
-    if table.doubt:
-        raise InputError(table.doubt)
+def _numbers(table: Table, index: int) -> Floats:
+    values: Floats = table.read([index], {index: SHARES})[0].values
+    return values
+
+
+def _error_columns(table: Table) -> list[int]:
+    """Not a `per` that only joins two units."""
+    return [index for index in columns.named(table, _ERROR) if not re.search(r"\w[\s_]per[\s_]\w", table.names[index])]
+
+
+def _refuse_error_curves(table: Table) -> None:
+    for index in _error_columns(table):
+        errors = _numbers(table, index)
+        if len(np.unique(errors[np.isfinite(errors)])) > 1 and index not in threshold_columns(table):
+            raise InputError(
+                f"column {table.label(index)} varies from row to row, so these are error curves, and their SNRs are "
+                "not thresholds. Give one row for each mode, at the SNR where it meets your error target"
+            )
+
+
+def _choose(table: Table) -> tuple[int, int]:
     if table.names == ["", ""]:
-        return [0, 1]
-    others = columns.named(table, _NOT_PER_HERTZ)
-    rates = columns.named(table, _EFFICIENCY) or [index for index in columns.named(table, _RATE) if index not in others]
-    thresholds = columns.named(table, _THRESHOLD)
+        return 0, 1
+    thresholds = threshold_columns(table)
+    others = {*thresholds, *_error_columns(table)}
+    rates = [index for index in columns.named(table, _EFFICIENCY) or columns.named(table, _RATE) if index not in others]
+    plain = [index for index in rates if not _is_code_rate(table.names[index])]
+    per_hertz = [
+        index
+        for index in plain
+        if _PER_HERTZ.search(table.names[index].lower()) or not _PER_SECOND.search(table.names[index].lower())
+    ]
+    rates = per_hertz or [index for index in rates if index not in plain] or plain
     if len(thresholds) != 1 or len(rates) != 1:
         raise InputError(
             "a rate table needs one column named snr_db and one named rate, in bit/s/Hz; "
             f"its columns are {listing(map(table.label, range(len(table.names))))}"
         )
-    return [*thresholds, *rates]
+    return thresholds[0], rates[0]
+
+
+def _is_code_rate(name: str) -> bool:
+    return bool({"code", "coding", "coderate", "fec", "1024"} & set(columns.words(name)))
+
+
+def _rows(table: Table, threshold: int, rate: int) -> tuple[Floats, Floats]:
+    """The thresholds and the rates as written. A row with no rate, such as CQI 0, has NaN for both."""
+    name, written = table.label(threshold), _numbers(table, rate)
+    limits.require_within("rows", len(written), MOST_MODES)
+    texts, thresholds = table.texts(threshold), _numbers(table, threshold)
+    units = {number.unit for text in texts if (number := cells.parse(text) or cells.parse(text, ",")) and number.unit}
+    part = table.read([threshold], {threshold: SHARES})[0]
+    if levels.stated_unit(name, part._replace(units=units)) not in (None, "db") or "dbm" in {
+        *units,
+        *columns.words(name),
+    }:
+        raise InputError(f"column {name} is not an SNR in dB; thresholds must be")
+    for row, text in enumerate(table.texts(rate)):
+        has_threshold = math.isfinite(thresholds[row])
+        if (written[row] > 0 and not has_threshold) or (
+            math.isnan(written[row]) and has_threshold and not _is_no_mode(text)
+        ):
+            column = table.label(rate if has_threshold else threshold)
+            raise InputError(f"{part.place(row)} has no finite value in column {column}; every mode needs one")
+    return np.where(np.isnan(written), math.nan, thresholds), written
+
+
+def _is_no_mode(text: str) -> bool:
+    return bool(re.search(r"range|reserved|no\s*t|outage|off", text.lower()))
+
+
+def _in_bits_per_hertz(
+    table: Table, index: int, written: Floats, thresholds: Floats, notes: list[str], warnings: list[str]
+) -> Floats:
+    name, most, bits = table.label(index), float(np.nanmax(written, initial=0)), _bits_per_symbol(table, written)
+    if _PER_HERTZ.search(name.lower()):
+        return written
+    if per_second := _PER_SECOND.search(name.lower()):
+        for column in columns.named(table, {"bandwidth", "bw"}):
+            if unit := _HERTZ.search(table.names[column].lower()):
+                notes.append(f"{name} was divided by {table.label(column)}")
+                return written * _PREFIXES[per_second[1]] / (_numbers(table, column) * _PREFIXES[unit[1]])
+        raise InputError(f"column {name} is a bit rate, and no column gives the bandwidth. {_NEEDED}")
+    is_efficiency, per_1024 = index in columns.named(table, _EFFICIENCY), "1024" in columns.words(name)
+    if is_efficiency:
+        return written / (1024 if per_1024 else 1)
+    may_be_code_rate = bits is not None and most <= 1 and np.nanmax(bits) > 1
+    if _is_code_rate(name) or may_be_code_rate:
+        if bits is None or (most > 1 and not per_1024):
+            lacks = "no column gives the modulation" if bits is None else "it passes 1 with no sign of its scale"
+            raise InputError(f"column {name} is a code rate, and {lacks}. {_NEEDED}")
+        if not _is_code_rate(name) and np.nanmax(bits) < 3 and (np.diff(written[np.argsort(thresholds)]) > 0).all():
+            warnings.append(f"column {name} may be a code rate, but it was read as bit/s/Hz; name it code_rate if so")
+            return written
+        notes.append(f"{name} is a code rate, and was multiplied by the modulation's bits")
+        return written * bits / (1024 if per_1024 else 1)
+    if most > _MOST:
+        raise InputError(f"column {name} reaches {most:g}, which is not a rate in bit/s/Hz. {_NEEDED}")
+    if most > _USUAL_MOST:
+        warnings.append(f"column {name} reaches {most:g}, and was read as bit/s/Hz; if it is, name it efficiency")
+    return written
+
+
+def _bits_per_symbol(table: Table, written: Floats) -> Floats | None:
+    """From a column of names such as 16QAM, or of the modulation's order Qm."""
+
+    def bits(text: str) -> float:
+        text = cells.tidy(text)
+        if size := re.search(r"(\d+)\W?(?:qam|a?psk|pam)|(?:qam|a?psk|pam)(\d+)$", text):
+            return math.log2(max(int(size[1] or size[2]), 1))
+        return 1.0 if "bpsk" in text else 2.0 if "qpsk" in text else math.nan
+
+    for index, name in enumerate(table.names):
+        found = np.array(list(map(bits, table.texts(index))))
+        if np.isnan(found).all() and {"qm", "order"} & set(columns.words(name)):
+            found = _numbers(table, index)
+            found = np.log2(found) if np.nanmax(found) > 12 else found
+        if np.isfinite(found[written > 0]).all():
+            return found
+    return None
+
+
+def _about_variants(table: Table) -> list[str]:
+    """Rows for different tables or numbers of layers would be pooled into one."""
+    for index in columns.named(table, _VARIANT):
+        if len(values := [text for text in dict.fromkeys(table.texts(index)) if not cells.is_missing(text)]) > 1:
+            name = table.label(index)
+            return [
+                f"column {name} has {listing(values, 6)}, and all were pooled into one table of modes. Keep one with "
+                f"--where {name}={values[0]} (where= in Python)"
+            ]
+    return []

@@ -1,9 +1,11 @@
 """The one shape in which every format reaches the readers: tables of named columns."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +21,33 @@ class Hints(NamedTuple):
 
     decimal: str | None = None
     missing: frozenset[str] = frozenset()
+
+
+class Parser(NamedTuple):
+    """Reads a column that is not one of plain numbers. It never fails: what it cannot read is NaN."""
+
+    function: Callable[[str], float]
+    keeps_numbers: bool = True
+    """Whether a plain number stands for itself."""
+
+
+Parsers: TypeAlias = Mapping[int, Parser]
+Conditions: TypeAlias = Mapping[int, frozenset[str]]
+"""For some columns, the labels of the rows to keep."""
+
+NO_PARSERS: Parsers = MappingProxyType({})
+SHARES = Parser(cells.share)
+BOUND = "bound"
+"""Stands among a column's units if some of its cells are only bounds."""
+
+
+class Labels:
+    """Numbers a column's distinct labels as they are read."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = {}
+        counter = itertools.count()
+        self.parser = Parser(lambda text: self.codes.setdefault(cells.label(text), next(counter)), False)
 
 
 class Column(NamedTuple):
@@ -44,8 +73,20 @@ class Table(ABC):
     """Why the first column might be only the whole part of a number."""
 
     @abstractmethod
-    def read(self, indices: Sequence[int]) -> list[Column]:
-        """The columns at `indices`."""
+    def read(self, indices: Sequence[int], parsers: Parsers = NO_PARSERS) -> list[Column]:
+        """The columns at `indices`, in one pass."""
+
+    @abstractmethod
+    def head(self, index: int) -> list[str]:
+        """A column's first few hundred cells."""
+
+    @abstractmethod
+    def is_shorter_than(self, rows: int) -> bool:
+        """Whether it may have fewer than this many rows. It is quick, and errs toward yes."""
+
+    @abstractmethod
+    def keeping(self, conditions: Conditions) -> "Table":
+        """The table with only the rows that meet the conditions."""
 
     @abstractmethod
     def texts(self, index: int) -> list[str]:
@@ -74,6 +115,11 @@ def convert(
     for index, text in enumerate(texts):
         number = cells.parse(text, decimal)
         if number is None and cells.tidy(text) not in hints.missing:
+            if text == cells.UNSAVED:
+                raise InputError(
+                    f"{place(index)} has a formula in column {name} whose result was not saved; open the workbook "
+                    "in a spreadsheet and save it again"
+                )
             cure = (
                 f"The decimal mark was taken to be {decimal!r}; set it with {option('decimal')}"
                 if cells.is_number(text)
@@ -81,8 +127,8 @@ def convert(
             )
             raise InputError(f"{place(index)} has {text[:40]!r} in column {name}, which is not a number. {cure}")
         values.append(math.nan if number is None else number.value)
-        if number is not None and number.unit:
-            units.add(number.unit)
+        if number is not None and (number.unit or number.is_bound):
+            units.update(filter(None, (number.unit, BOUND * number.is_bound)))
     return np.array(values) if values else np.empty(0)
 
 
@@ -95,25 +141,40 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 class ArrayTable(Table):
     """Columns that are already in memory, as numbers or as cells."""
 
-    def __init__(self, title: str, names: list[str], columns: Any, hints: Hints) -> None:
+    def __init__(self, title: str, names: list[str], columns: Any, hints: Hints, rows: Any = None) -> None:
         self.title, self.names, self.notes = title, names, []
-        self._columns, self._hints = columns, hints
+        self._columns, self._hints, self._rows = columns, hints, rows
         self.numeric = [index for index in range(len(names)) if _holds_numbers(columns[index])]
 
-    def read(self, indices: Sequence[int]) -> list[Column]:
-        return [self._column(index) for index in indices]
+    def read(self, indices: Sequence[int], parsers: Parsers = NO_PARSERS) -> list[Column]:
+        return [self._column(index, parsers.get(index)) for index in indices]
 
     def texts(self, index: int) -> list[str]:
         return [cells.as_text(value) for value in self._columns[index].tolist()]
 
-    def _column(self, index: int) -> Column:
+    def head(self, index: int) -> list[str]:
+        return [cells.as_text(value) for value in self._columns[index][:_SAMPLE].tolist()]
+
+    def is_shorter_than(self, rows: int) -> bool:
+        return len(self._columns[0]) < rows
+
+    def keeping(self, conditions: Conditions) -> Table:
+        kept = np.ones(len(self._columns[0]), bool)
+        for index, wanted in conditions.items():
+            kept &= np.array([cells.label(text) in wanted for text in self.texts(index)], bool)
+        columns = [column[kept] for column in self._columns]
+        return ArrayTable(self.title, self.names, columns, self._hints, np.flatnonzero(kept))
+
+    def _column(self, index: int, parser: Parser | None) -> Column:
         def place(row: int) -> str:
-            return f"row {row + 1:,}"
+            return f"row {(row if self._rows is None else self._rows[row]) + 1:,}"
 
         values, units = self._columns[index], set[str]()
-        if values.dtype.kind in "fiubc":
+        if values.dtype.kind in "fiubc" and (parser is None or parser.keeps_numbers):
             with np.errstate(all="ignore"):
                 return Column(values.astype(complex if values.dtype.kind == "c" else float), units, place)
+        if parser is not None:
+            return Column(np.array(list(map(parser.function, self.texts(index))), float), units, place)
         texts = self.texts(index)
         decimal = self._hints.decimal or decimal_mark(texts[:_SAMPLE]) or "."
         return Column(convert(texts, self.label(index), decimal, self._hints, units, place), units, place)

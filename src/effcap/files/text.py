@@ -1,18 +1,18 @@
 """Delimited text. Tidy blocks go through pandas, and the others are read line by line."""
 
 import bisect
-import codecs
+import copy
+import functools
 import io
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from effcap.files import cells, dialect, limits
-from effcap.files.table import Column, Hints, Table, convert
-from effcap.support.errors import InputError
+from effcap.files.table import NO_PARSERS, Column, Conditions, Hints, Parser, Parsers, Table, convert
+from effcap.support.errors import InputError, library_warnings_off
 from effcap.support.names import option
 from effcap.support.threads import ordered_map, worker_count
 
@@ -20,42 +20,13 @@ _BLOCK = 1 << 21
 _WORTH_PANDAS = 1 << 18  # importing it takes as long as reading this many bytes by hand
 _SAMPLE_LINES = 400
 _LONGEST_LINE = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|average|avg|mean|median|min(imum)?|max(imum)?|std(ev)?|count")
+# pandas' quick reader keeps 17 digits, and counts leading zeros among them.
+_LEADING_ZEROS = re.compile(rb"00000(?<![1-9][.,]00000)[\d.,]{11}")
+_MISSING_SPELLINGS = sorted(
+    {spell(word) for word in cells.MISSING for spell in (str.lower, str.upper, str.title)} | {"NaN"}
+)
 _QUOTED_CELL = re.compile(rb'(?<![^\n,;\t|])"[^"]{0,4096}"(?![^\n,;\t|])')
-
-
-def to_utf8(content: bytes) -> bytes:
-    """Text in any usual encoding as UTF-8 with plain line ends."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    if encoding or not content.isascii():
-        try:
-            content = content.decode(encoding or "utf-8").encode()
-        except UnicodeDecodeError:
-            if encoding:
-                raise InputError(f"it starts as {encoding} text, but is damaged or not text at all") from None
-            content = content.decode("cp1252", errors="replace").encode()
-    content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS
-    if b"\0" in content:
-        raise InputError("it is neither text nor an NPY, NPZ, MAT, XLSX or gzip file, or it is damaged")
-    if b"\r" not in content:
-        return content
-    if _only_before_newlines(content):
-        return content.translate(None, b"\r")
-    return re.sub(rb"\r+\n?", b"\n", content)
-
-
-def _only_before_newlines(content: bytes) -> bool:
-    codes = np.frombuffer(content, np.uint8)
-    return not content.endswith(b"\r") and bool((codes[1:][codes[:-1] == ord("\r")] == ord("\n")).all())
 
 
 class TextTable(Table):
@@ -72,6 +43,9 @@ class TextTable(Table):
         self._dialect = dialect.detect(lines, hints.decimal)
         self._start = sum(len(line.encode()) + 1 for line in lines[: self._dialect.first])
         self.names, self.numeric = self._dialect.names, self._dialect.numeric
+        self._conditions: Conditions = {}
+        self._sample = range(self._dialect.first + 1, len(lines) + 1), lines[self._dialect.first :]
+        self._first_row = dialect.split(lines[self._dialect.first], self._dialect.delimiter)
         self.notes = ["the values are in one row"] if turned else []
         if self._dialect.ambiguous:
             self.doubt = (
@@ -79,40 +53,60 @@ class TextTable(Table):
                 f"comma; say which with {option('decimal')}: '.' for two, ',' for one"
             )
 
-    def read(self, indices: Sequence[int]) -> list[Column]:
-        units: list[set[str]] = [set() for _ in indices]
+    def read(self, indices: Sequence[int], parsers: Parsers = NO_PARSERS) -> list[Column]:
+        wanted = [(index, parsers.get(index), set[str]()) for index in indices]
         blocks = list(self._blocks())
         most = sum(len(lines) for lines, _ in blocks)
         limits.require_within("lines", most, limits.MOST_VALUES)
         columns, starts, numbering = [np.empty(most) for _ in indices], [0], []
 
-        def attempt(block: tuple[range, slice]) -> list[Any] | None:
-            return self._read_tidy(self._content[block[1]], len(block[0]), indices, units) if self._is_long else None
+        def attempt(block: tuple[range, slice]) -> tuple[Sequence[int], list[Any]] | None:
+            return self._read_tidy(block[0], self._content[block[1]], wanted) if self._is_long else None
 
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Columns .* have mixed types")
-            for (lines, span), arrays in zip(blocks, ordered_map(attempt, blocks, worker_count(None)), strict=True):
-                numbers: Sequence[int] = lines
-                if arrays is None:
-                    numbers, rows = self._rows(lines, span)
-                    arrays = [self._convert(rows, numbers, *wanted) for wanted in zip(indices, units, strict=True)]
-                starts.append(starts[-1] + len(numbers))
-                numbering.append(numbers)
-                for index, array in enumerate(arrays):
-                    columns[index] = columns[index].astype(np.result_type(array, columns[index]), copy=False)
-                    columns[index][starts[-2] : starts[-1]] = array
+        for (lines, span), tidy in zip(blocks, ordered_map(attempt, blocks, worker_count(None)), strict=True):
+            if tidy is None:
+                found, rows = self._rows(lines, self._content[span].decode().split("\n"))
+                tidy = found, [self._convert(rows, found, *column) for column in wanted]
+            starts.append(starts[-1] + len(tidy[0]))
+            numbering.append(tidy[0])
+            for index, array in enumerate(tidy[1]):
+                columns[index] = columns[index].astype(np.result_type(array, columns[index]), copy=False)
+                columns[index][starts[-2] : starts[-1]] = array
 
         def place(index: int) -> str:
             block = bisect.bisect_right(starts, index) - 1
             return f"{self._line_word} {numbering[block][index - starts[block]]:,}"
 
-        return [Column(column[: starts[-1]], found, place) for column, found in zip(columns, units, strict=True)]
+        return [Column(column[: starts[-1]], units, place) for column, (*_, units) in zip(columns, wanted, strict=True)]
 
     def texts(self, index: int) -> list[str]:
-        return [row[index].strip() for block in self._blocks() for row in self._rows(*block)[1]]
+        blocks = ((lines, self._content[span].decode().split("\n")) for lines, span in self._blocks())
+        return [row[index].strip() for block in blocks for row in self._rows(*block)[1]]
 
-    def _convert(self, rows: list[list[str]], numbers: Sequence[int], index: int, units: set[str]) -> Any:
+    def head(self, index: int) -> list[str]:
+        return [row[index].strip() for row in self._first_rows]
+
+    @functools.cached_property
+    def _first_rows(self) -> list[list[str]]:
+        return self._rows(*self._sample)[1]
+
+    def is_shorter_than(self, rows: int) -> bool:
+        if self._conditions:
+            return len(self.read([0], {0: Parser(lambda _: 0.0)})[0].values) < rows
+        return len(self._content[self._start : self._start + (1 << 26)].split(b"\n", 2 * rows + 50)) <= 2 * rows + 50
+
+    def keeping(self, conditions: Conditions) -> Table:
+        narrowed = copy.copy(self)
+        vars(narrowed).pop("_first_rows", None)
+        narrowed._conditions, narrowed.notes = conditions, list(self.notes)
+        return narrowed
+
+    def _convert(
+        self, rows: list[list[str]], numbers: Sequence[int], index: int, parser: Parser | None, units: set[str]
+    ) -> Any:
         texts = [row[index] for row in rows]
+        if parser is not None:
+            return np.array(list(map(parser.function, texts)), float)
         decimal = self._dialect.decimal
         # The first lines may have held only whole numbers, which settle nothing.
         if self._hints.decimal is None and decimal == "," and not any("," in text for text in texts):
@@ -133,20 +127,56 @@ class TextTable(Table):
             yield range(line, line + count), span
             start, line = span.stop + 1, line + count
 
-    def _read_tidy(self, block: bytes, count: int, indices: Sequence[int], units: list[set[str]]) -> list[Any] | None:
-        """The columns, if every line is a full row with numbers in them."""
+    def _read_tidy(
+        self, lines: range, block: bytes, wanted: list[tuple[int, Parser | None, set[str]]]
+    ) -> tuple[Sequence[int], list[Any]] | None:
+        """The line numbers and the columns, if every line is a full row with numbers where they are wanted."""
+        import pandas as pd
+
+        frame = self._frame(block, len(lines))
+        if frame is None or any(labels & cells.MISSING for labels in self._conditions.values()):
+            return None
+        numbers: Any = lines
+        for index, labels in self._conditions.items():
+            codes, texts = pd.factorize(frame[index])
+            kept = np.array([*(cells.label(str(text)) in labels for text in texts.tolist()), False])[codes]
+            frame, numbers = frame[kept], np.asarray(numbers)[kept]
+        arrays = []
+        for index, parser, units in wanted:
+            if frame[index].dtype.kind in "fi" and (parser is None or parser.keeps_numbers):
+                arrays.append(frame[index].to_numpy(float))
+                continue
+            codes, texts = pd.factorize(frame[index])  # a log repeats its values, so each is parsed once
+            distinct = [*map(str, texts.tolist()), ""]
+            try:
+                values = (
+                    convert(distinct, "", self._dialect.decimal, self._hints, units, str)
+                    if parser is None
+                    else np.array(list(map(parser.function, distinct)), float)
+                )
+            except InputError:
+                return None
+            arrays.append(values[codes])
+        return numbers, arrays
+
+    def _frame(self, block: bytes, count: int) -> Any:
+        """The block as pandas reads it, or None if that might differ from reading it line by line."""
         import pandas as pd
 
         delimiter, width = self._dialect.delimiter, len(self.names)
-        spellings = {spell(word) for word in cells.MISSING for spell in (str.lower, str.upper, str.title)}
+        if len(self._first_row) != width:
+            return None
         try:
-            frame = pd.read_csv(
-                io.BytesIO(block),
-                sep=r"\s+" if delimiter == dialect.SPACES else delimiter,
-                decimal=self._dialect.decimal,
-                header=None,
-                na_values=[*spellings, "NaN"],
-            )
+            with library_warnings_off():  # about columns of mixed types
+                frame = pd.read_csv(
+                    io.BytesIO(block),
+                    sep=r"\s+" if delimiter == dialect.SPACES else delimiter,
+                    decimal=self._dialect.decimal,
+                    header=None,
+                    na_values=_MISSING_SPELLINGS,
+                    keep_default_na=False,
+                    float_precision="round_trip" if _LEADING_ZEROS.search(block) else None,
+                )
         except ValueError:
             return None
         if frame.shape != (count, width):
@@ -159,24 +189,13 @@ class TextTable(Table):
             openings = frame[0].dropna().unique()
             if any(_is_aside(text) for text in map(str, openings.tolist()) if not text[:1].isdigit()):
                 return None
-        arrays = []
-        for index, found in zip(indices, units, strict=True):
-            if frame[index].dtype.kind in "fi":
-                arrays.append(frame[index].to_numpy(float))
-                continue
-            codes, texts = pd.factorize(frame[index])  # a log repeats its values, so each is parsed once
-            try:
-                values = convert(map(str, texts.tolist()), "", self._dialect.decimal, self._hints, found, str)
-            except InputError:
-                return None
-            arrays.append(np.append(values, np.nan)[codes])
-        return arrays
+        return frame
 
-    def _rows(self, lines: range, span: slice) -> tuple[list[int], list[list[str]]]:
-        """The rows of data, padded to the table's width, and their line numbers."""
+    def _rows(self, lines: range, texts: list[str]) -> tuple[list[int], list[list[str]]]:
+        """The rows of data that meet the conditions, padded to the table's width, and their line numbers."""
         delimiter, width = self._dialect.delimiter, len(self.names)
         numbers, rows = [], []
-        for number, line in zip(lines, self._content[span].decode().split("\n"), strict=True):
+        for number, line in zip(lines, texts, strict=True):
             limits.require_within("characters in one line", len(line), _LONGEST_LINE)
             row = dialect.split(re.sub(r"\s+#\s.*", "", line) if "#" in line else line, delimiter)
             if dialect.COMMENT.match(line) or row == self._dialect.header or not "".join(row).strip():
@@ -186,14 +205,28 @@ class TextTable(Table):
                 if note not in self.notes and len(self.notes) < 10:
                     self.notes.append(note)
                 continue
+            if len(row) > width:
+                row = dialect.without_spare_blanks(row, width)
             if "".join(row[width:]).strip() or (delimiter == dialect.SPACES and len(row) < width):
                 raise InputError(
                     f"{self._line_word} {number:,} has {len(row)} cells where the table has {width}, "
                     f"so its values cannot be placed: {line[:60]!r}"
                 )
-            numbers.append(number)
-            rows.append(row + [""] * (width - len(row)))
+            if len(row) != len(self._first_row) <= width:
+                self._require_aligned(row, number)
+            row += [""] * (width - len(row))
+            if all(cells.label(row[index]) in labels for index, labels in self._conditions.items()):
+                numbers.append(number)
+                rows.append(row)
         return numbers, rows
+
+    def _require_aligned(self, row: list[str], number: int) -> None:
+        if dialect.is_shifted(dialect.kinds_of(self._first_row), dialect.kinds_of(row)):
+            raise InputError(
+                f"{self._line_word} {number:,} has {len(row)} cells and {self._line_word} {self._dialect.first + 1:,} "
+                f"has {len(self._first_row)}, and their numbers and text do not line up: the cells of one are shifted "
+                "under the wrong names. Mend the rows, or keep only one layout"
+            )
 
     def _is_remark(self, row: list[str]) -> bool:
         """Whether the row is a line of prose, such as a footer, in a table of several columns."""

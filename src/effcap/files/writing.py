@@ -7,29 +7,47 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from effcap.files.opening import PathLike
+from effcap.files.opening import PathLike, expanded, identity_of
 from effcap.support.errors import InputError
+from effcap.support.source import FileIdentity
 from effcap.support.storage import atomic_path
 
-PICTURES = ("png", "pdf", "svg")
+
+def resolved(path: PathLike) -> Path:
+    """Where writing to `path` would really write."""
+    try:
+        target = Path(os.path.realpath(expanded(path)))
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            target.stat()  # it fails on a loop of links, or on a name that is too long
+        is_special = expanded(path).exists() and not expanded(path).is_file()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write {os.fspath(path)}: {getattr(error, 'strerror', None) or error}") from None
+    return expanded(path) if is_special else target  # a pipe's link may lead to no path
 
 
-def output_format(path: PathLike, formats: Collection[str]) -> str:
-    """The format that the name asks for. Call it before any long work, so that none is wasted."""
-    target = Path(path).expanduser()
-    suffix = target.suffix.lower().lstrip(".")
+def output_format(path: PathLike, formats: Collection[str], inputs: Iterable[FileIdentity | None] = ()) -> str:
+    """The format that the name asks for, if it can be written and is none of `inputs`. Call it before long work."""
+    target, suffix = resolved(path), Path(path).suffix.lower().lstrip(".")
     if suffix not in formats:
-        raise InputError(f"cannot tell what to write to {target}; its name must end in .{', .'.join(formats)}")
-    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot tell what to write to {os.fspath(path)}; its name must end in .{', .'.join(formats)}")
+    if identity_of(target) in set(inputs) - {None}:
+        raise InputError(f"{os.fspath(path)} is also an input, and writing it would lose that; choose another name")
+    is_special = target.exists() and not target.is_file()
+    if target.is_dir() or not (is_special or (target.parent.is_dir() and os.access(target.parent, os.W_OK))):
         reason = "it is a folder" if target.is_dir() else f"{target.parent} is not a folder that can be written"
-        raise InputError(f"cannot write {target}: {reason}")
+        raise InputError(f"cannot write {os.fspath(path)}: {reason}")
     return suffix
+
+
+def sources_of(*things: Any) -> list[FileIdentity | None]:
+    """The files that these signals and channels were read from."""
+    return [thing.source.identity for thing in things if thing.source is not None]
 
 
 @contextlib.contextmanager
 def writing(path: PathLike) -> Iterator[Path]:
     """A scratch path that replaces `path` once it is whole."""
-    with atomic_path(Path(path).expanduser().resolve()) as scratch:
+    with atomic_path(resolved(path)) as scratch:
         yield scratch
 
 

@@ -1,19 +1,13 @@
 """Sizes a real link: the power for a rate, or the rate for a power."""
 
-import contextlib
-import math
-
-from effcap.fading.names import FadingLike
-from effcap.fading.processes import Independent
-from effcap.link.budget import make_link
-from effcap.link.correlated import size_by_replay
-from effcap.link.independent import efficient_budgets, least_power, memoryless, most_rate
-from effcap.link.result import Design, make_design
-from effcap.signals.names import SignalLike
-from effcap.support.checks import DECIBELS, POSITIVE, real
-from effcap.support.errors import InfeasibleError, InputError, muted
-
-_DB_PER_DECADE = 30.0  # of rate: roughly what a tenfold rate costs, so that one search serves both questions
+from effcap.channels.names import FadingLike
+from effcap.link.link import Search, Waveform, build_link
+from effcap.link.radio import Radio, Supply
+from effcap.link.result import Design
+from effcap.link.target import Target
+from effcap.link.unknown import power_for, rate_for
+from effcap.signals.registry import SignalLike
+from effcap.support import options
 
 
 def design(
@@ -42,7 +36,8 @@ def design(
     """The least average power that carries `rate` with P(delay > `delay`) ≤ `violation`.
 
     For independent frames the answer is a bound, with θ = ln(1/violation) / (rate·delay). With `doppler`,
-    a Markov chain or a trace, it is searched for by simulation and confirmed.
+    a Markov chain or a trace, it is searched for by simulation and confirmed, or for a deadline that is long
+    against a fade it follows from the decay rate of the queue's tail.
 
     Args:
         signal: A signal or its name.
@@ -74,23 +69,16 @@ def design(
     >>> round(link.average_dbm, 2)
     18.47
     """
-    link, rate = make_link(signal, fading, locals()), real("rate", rate, POSITIVE)
-    if isinstance(link.process, Independent):
-        sized = make_design(link, rate, least_power(link, link.fading, rate))
-    else:
-        gains, naive = memoryless(link.fading), None
-        with muted():
-            # The bound may fail where the queue itself would not, but no memory helps where the mean rate fails.
-            start = least_power(link._replace(violation=1 - 1e-9), gains, rate).snr_db
-            with contextlib.suppress(InfeasibleError):
-                naive = rate, least_power(link, gains, rate)
-        sized = size_by_replay(link, gains, lambda effort: (effort, rate), start, naive)
-    if link.min_bits_per_joule is not None and (sized.bits_per_joule or 0) < link.min_bits_per_joule:
-        raise InfeasibleError(
-            f"{link.signal.name} carries this rate at no more than {sized.bits_per_joule:.4g} bit/J, "
-            f"below the floor of {link.min_bits_per_joule:.4g}"
-        )
-    return sized
+    link = build_link(
+        Waveform(signal, frame, gap_db, packet_error),
+        fading,
+        doppler,
+        Radio(bandwidth, path_loss_db, noise_figure_db, peak_limit_dbm),
+        Target(violation, delay, buffer),
+        Supply(circuit_power, amplifier_efficiency, min_bits_per_joule),
+        Search(policy, seed, workers),
+    )
+    return power_for(link, options.RATE.checked(rate))
 
 
 def max_rate(
@@ -121,22 +109,13 @@ def max_rate(
     The other arguments are those of `design`. With `min_bits_per_joule` the power backs off as far as it must,
     and `power_range_dbm` gives the powers that meet the floor.
     """
-    link = make_link(signal, fading, locals())
-    snr_db, floor = real("average_dbm", average_dbm, DECIBELS) - link.unit_dbm, link.min_bits_per_joule
-    if isinstance(link.process, Independent):
-        extras = {}
-        if floor is not None:
-            low, snr_db = efficient_budgets(link, link.fading, snr_db, floor)
-            extras["power_range_dbm"] = low + link.unit_dbm, snr_db + link.unit_dbm
-        best = most_rate(link, link.fading, snr_db)
-        return make_design(link, best.effective_capacity * link.bandwidth, best, **extras)
-    if floor is not None:
-        raise InputError(f"max_rate takes min_bits_per_joule only on independent frames, not on {link.process.kind}")
-    gains = memoryless(link.fading)
-    with muted():
-        best = most_rate(link, gains, snr_db)
-    start, naive = (
-        -_DB_PER_DECADE * math.log10(best.mean_rate * link.bandwidth),
-        (best.effective_capacity * link.bandwidth, best),
+    link = build_link(
+        Waveform(signal, frame, gap_db, packet_error),
+        fading,
+        doppler,
+        Radio(bandwidth, path_loss_db, noise_figure_db, peak_limit_dbm),
+        Target(violation, delay, buffer),
+        Supply(circuit_power, amplifier_efficiency, min_bits_per_joule),
+        Search(policy, seed, workers),
     )
-    return size_by_replay(link, gains, lambda effort: (snr_db, 10 ** (-effort / _DB_PER_DECADE)), start, naive)
+    return rate_for(link, options.AVERAGE_POWER.checked(average_dbm))

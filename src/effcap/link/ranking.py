@@ -1,14 +1,15 @@
 """Several signals sized for the same link, best first."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from effcap.link.result import Design
 from effcap.signals.base import Signal
-from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
-from effcap.support.errors import InfeasibleError, muted
+from effcap.support.display import Displayed, Figure, Grid, as_text, grid, jsonable
+from effcap.support.errors import InfeasibleError, muted, warn
 
 
 class Entry(NamedTuple):
@@ -39,7 +40,7 @@ class Ranking(Displayed):
         return self.best.to_dict() | {"ranking": jsonable(self.ranking)}
 
     def _text(self) -> str:
-        return f"{super()._text()}\n\n{self.best._text()}"
+        return f"{super()._text()}\n\n{as_text(self.best)}"
 
     def _grids(self) -> list[Grid]:
         heads = ["Signal", "Average (dBm)", "Peak (dBm)"]
@@ -55,34 +56,35 @@ class Ranking(Displayed):
         return [f"{entry.reason}." for entry in self.ranking if entry.reason]
 
 
-def rank(size: Callable[..., Design], signals: Sequence[Signal], fading: Any, **given: Any) -> Ranking:
-    """Run `design` or `max_rate` on each signal, and on its constant-power twin."""
-    seeks_rate, found, failed = "average_dbm" in given, [], []
+def rank(size: Callable[..., Design], signals: Sequence[Signal], fading: Any, **arguments: Any) -> Ranking:
+    """Run `design` or `max_rate` on each signal, and on its constant-power twin. Only the best design warns."""
+    seeks_rate, found, failed = "average_dbm" in arguments, [], []
     for signal in signals:
-        try:
-            sized = size(signal, fading, **given)
-        except InfeasibleError as error:
-            failed.append(Entry(signal.name, reason=str(error)))
-            continue
-        try:
-            with muted():
-                plain = (
-                    sized
-                    if sized.policy == "constant"
-                    else size(
-                        signal,
-                        fading,
-                        **given
-                        | {"policy": "constant", "min_bits_per_joule": None}
-                        | ({"average_dbm": sized.average_dbm} if seeks_rate else {}),
-                    )
-                )
-            saving, rate = plain.average_dbm - sized.average_dbm, plain.rate
-        except InfeasibleError:
-            saving, rate = math.inf, 0.0
+        with muted():
+            try:
+                sized = size(signal, fading, **arguments)
+            except InfeasibleError as error:
+                failed.append(Entry(signal.name, reason=str(error)))
+                continue
+            plain = _at_constant_power(functools.partial(size, signal, fading, **arguments), sized, seeks_rate)
+        saving, rate = (plain.average_dbm - sized.average_dbm, plain.rate) if plain else (math.inf, 0.0)
         against = (math.nan, rate) if seeks_rate else (saving, math.nan)
         found.append((sized, Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against)))
     if not found:
         raise InfeasibleError("; ".join(entry.reason for entry in failed))
     found.sort(key=lambda pair: (-pair[0].rate, pair[0].average_dbm))
-    return Ranking(found[0][0], (*(entry for _, entry in found), *failed), seeks_rate)
+    best = found[0][0]
+    for text in best.warnings:
+        if best.fading.source is None or text not in best.fading.source.warnings:
+            warn(text)
+    return Ranking(best, (*(entry for _, entry in found), *failed), seeks_rate)
+
+
+def _at_constant_power(size: Callable[..., Design], sized: Design, seeks_rate: bool) -> Design | None:
+    if sized.policy == "constant":
+        return sized
+    budget = {"average_dbm": sized.average_dbm} if seeks_rate else {}
+    try:
+        return size(policy="constant", min_bits_per_joule=None, **budget)
+    except InfeasibleError:
+        return None

@@ -1,12 +1,10 @@
 """Exponentials that vectorise. The C library's cannot, and they would dominate the solver's time."""
 
 import math
-from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
+import numpy as np
 
-from effcap.numerics.compiler import inlined
+from effcap.jit import inlined, interpreted_as
 
 _LN2_HIGH = float.fromhex("0x1.62e42feep-1")  # short, so that its product with an exponent is exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -15,18 +13,16 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest b
 _SERIES = tuple(1 / math.factorial(order) for order in range(13, 0, -1))
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    def define(_typing_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(define)
+@inlined
+def bits_of(x: float) -> int:
+    """A float's bits."""
+    return np.float64(x).view(np.int64)  # type: ignore[return-value]
 
 
-bits_of = _reinterpret(types.float64, types.int64)
-float_of = _reinterpret(types.int64, types.float64)
+@inlined
+def float_of(bits: int) -> float:
+    """The float with these bits."""
+    return np.int64(bits).view(np.float64)
 
 
 @inlined
@@ -43,6 +39,7 @@ def _reduce(x: float) -> tuple[float, float]:
     return (power if x > -708.0 else 0.0), series * rest
 
 
+@interpreted_as(lambda x: np.float64(0 if x <= -708 else math.exp(min(x, 709))))
 @inlined
 def exp(x: float) -> float:
     """e^x to two units in the last place. It saturates at e^709 rather than overflow."""
@@ -50,6 +47,7 @@ def exp(x: float) -> float:
     return power + power * rest
 
 
+@interpreted_as(lambda x: np.float64(math.expm1(min(x, 709))))
 @inlined
 def expm1(x: float) -> float:
     """e^x − 1, with relative accuracy near 0."""

@@ -6,7 +6,7 @@ A `lanes` record must have the `FIELDS`.
 
 import numpy as np
 
-from effcap.numerics.compiler import Record, helper, inlined
+from effcap.jit import Record, helper, inlined
 from effcap.numerics.piecewise import DEGREE, Piecewise, locate
 from effcap.numerics.quadrature import SIZE
 from effcap.support.arrays import Floats

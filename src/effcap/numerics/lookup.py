@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from effcap.jit import kernel
 from effcap.numerics import fitting
-from effcap.numerics.compiler import kernel
 from effcap.numerics.elementary import bits_of
 from effcap.support.arrays import Floats, Integers
 
@@ -46,8 +46,6 @@ class Lookup:
 
     def __call__(self, points: Floats) -> Floats:
         """The function at `points`, a flat contiguous array."""
-        points = points.view()
-        points.flags.writeable = False
         values = np.empty(len(points))
         missed = np.empty(min(len(points), _CHUNK), dtype=np.int64)
         for begin in range(0, len(points), _CHUNK):
@@ -58,7 +56,7 @@ class Lookup:
         return values
 
 
-@kernel
+@kernel(cost=lambda cells, first, points, *_: 6e-6 * len(points))
 def _look_up(cells: Floats, first: int, points: Floats, values: Floats, missed: Integers) -> int:
     count = 0
     for i in range(len(points)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from effcap.numerics.compiler import inlined, kernel
+from effcap.jit import inlined, interpreted_as, kernel
 from effcap.support.arrays import Floats
 
 DEGREE = 8
@@ -54,7 +54,17 @@ def value_and_slope(table: Piecewise, function: int, piece: int, point: float) -
     return value, slope * stretch
 
 
-@kernel
+def _evaluate_with_numpy(table: Piecewise, function: int, points: Floats, values: Floats) -> None:
+    pieces = np.searchsorted(table.edges[1:-1], points, side="right")
+    x = np.minimum((points - table.edges[pieces]) / np.diff(table.edges)[pieces], 1e308)
+    values[:] = 0.0
+    for terms in table.coefficients[:, function, ::-1].T:
+        values *= x
+        values += terms[pieces]
+
+
+@kernel(cost=lambda table, function, points, values: 1e-7 * len(points))
+@interpreted_as(_evaluate_with_numpy)
 def _evaluate(table: Piecewise, function: int, points: Floats, values: Floats) -> None:
     for i in range(len(points)):
         piece = piece_of(table, points[i])

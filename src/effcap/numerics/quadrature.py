@@ -6,7 +6,7 @@ Its nodes include both ends of a panel, so no feature can hide between the last 
 import numpy as np
 from numpy.polynomial import legendre
 
-from effcap.numerics.compiler import inlined
+from effcap.jit import inlined
 from effcap.support.arrays import Floats, floats
 
 SIZE = 16

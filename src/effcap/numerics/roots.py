@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from effcap.numerics.compiler import helper, inlined
+from effcap.jit import helper, inlined
 
 _LONGEST_STEP = 8.0
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from effcap.numerics.compiler import helper, inlined, kernel, summing
+from effcap.jit import helper, inlined, kernel, summing
 from effcap.support.arrays import Floats
 
 FAN = 16
@@ -52,7 +52,7 @@ def _place_points(mass: float, mean: float, second: float, third: float, unit: f
     rule[2], rule[3] = mass * above / (near + far), mass * below / (near + far)
 
 
-@kernel
+@kernel(cost=lambda points, *_: 4e-6 * len(points))
 def _summarise(points: Floats, weights: Floats, rows: Floats) -> None:
     atoms, masses = np.empty(2 * FAN), np.empty(2 * FAN)
     blocks = len(points) // FAN

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from effcap.channels.names import FadingLike, as_fading
 from effcap.fading.finite import Discrete
-from effcap.fading.laws import Nakagami, Rician
-from effcap.fading.names import FadingLike, as_fading
+from effcap.fading.nakagami import Nakagami
+from effcap.fading.rician import Rician
 from effcap.signals.constellation import Constellation
 from effcap.signals.gaussian import Gaussian
-from effcap.signals.names import SignalLike, as_signal
+from effcap.signals.registry import SignalLike, as_signal
 from effcap.support.arrays import Floats, records
 from effcap.support.checks import DECIBELS, NON_NEGATIVE, POSITIVE, real, whole
 from effcap.support.display import Displayed, Figure
@@ -87,7 +88,10 @@ def algorithm_1(
     step, tolerance, alpha = (
         real(name, value, POSITIVE) for name, value in (("step", step), ("tolerance", tolerance), ("alpha", alpha))
     )
-    curve, nodes = (_curve(as_signal(signal), whole("hermite_nodes", hermite_nodes, 2, 150)), _nodes(as_fading(fading)))
+    curve, nodes = (
+        _curve_of(as_signal(signal), whole("hermite_nodes", hermite_nodes, 2, 150)),
+        _nodes(as_fading(fading)),
+    )
     history, converged, reason = [], False, f"it had not settled after {max_iterations:,} iterations"
     for _ in range(whole("max_iterations", max_iterations, 1)):
         gains, weights = nodes(alpha / curve(np.zeros(1))[1][0])
@@ -135,7 +139,7 @@ def _bisect(curve: _Curve, beta: float, alpha: float, gains: Floats, tolerance: 
     return powers, information
 
 
-def _curve(signal: Any, order: int) -> _Curve:
+def _curve_of(signal: Any, order: int) -> _Curve:
     """The mutual information in nats and the MMSE, by Gauss–Hermite quadrature."""
     if isinstance(signal, Gaussian):
         return lambda rho: (np.log1p(rho), 1 / (1 + rho))

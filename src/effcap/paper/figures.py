@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from effcap.control.efficiency import solve_efficient
-from effcap.control.solve import solve
-from effcap.control.wideband import wideband
-from effcap.files.opening import PathLike
+from effcap.analysis.efficiency import solve_efficient
+from effcap.analysis.wideband import wideband
+from effcap.files.opening import PathLike, expanded
 from effcap.files.writing import write_csv
+from effcap.solvers.solve import solve
 from effcap.support.errors import InputError
 from effcap.support.names import choose, simplify
 from effcap.sweeps.sweep import sweep
@@ -23,7 +23,7 @@ INPUTS = ["gaussian", "bpsk", "qpsk", "16qam"]
 SCHEMES = ["optimal", "gaussian", "constant"]
 THETAS = np.geomspace(1e-3, 100, 61)
 
-_SCHEME_NAMES = ["optimal for QPSK", "designed for a Gaussian input", "constant power"]
+_SCHEME_NAMES = ["Optimal for QPSK", "Designed for a Gaussian input", "Constant power"]
 
 
 def _policies(signal: str, ax: Any) -> None:
@@ -41,29 +41,22 @@ def _capacities(signals: list[str], ax: Any, **axes: Any) -> None:
 
 def _low_power(signals: list[str], fadings: list[str], theta: float, ax: Any) -> None:
     from effcap.plots import plot_sweep
-    from effcap.plots.canvas import curves, draw, finish
+    from effcap.plots.canvas import curves, draw, finish, key, look
 
     grid = sweep(signals, fadings, snr_db=np.linspace(-40, 5, 91), theta=theta, policy="constant")
     plot_sweep(grid, x="ebn0_db", ax=ax)
     pairs = [(signal, fading) for signal in signals for fading in fadings]
-    for (label, line), pair in zip(curves(ax), pairs, strict=True):
+    keys = []
+    for colour, ((label, line), pair) in enumerate(zip(curves(ax), pairs, strict=True)):
         limits = wideband(*pair, theta=theta)
         ebn0_db = np.linspace(limits.ebn0_min_db, 2, 2)
-        draw(
-            ax,
-            ebn0_db,
-            limits.capacity(ebn0_db),
-            f"{label}, linear approximation",
-            color=line.get_color(),
-            linestyle=":",
-            linewidth=1,
-            marker=line.get_marker(),
-            markersize=7,
-            markevery=[1],
-        )
+        line.set_linestyle("-")
+        straight = look(colour, 3) | {"markevery": [1]}
+        draw(ax, ebn0_db, limits.capacity(ebn0_db), f"{label}, linear approximation", **straight)
+        keys.append(key(label, colour, None))
     ax.set_xlim(-1.7, 2.1)
     ax.set_ylim(bottom=0)
-    finish(ax, ax.get_xlabel(), ax.get_ylabel(), ax.get_title())
+    finish(ax, ax.get_xlabel(), ax.get_ylabel(), ax.get_title(), keys=[*keys, key("Linear approximation", None, 3)])
 
 
 def _tradeoff(ax: Any) -> None:
@@ -103,21 +96,27 @@ def draw_figure(figure: str | int, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def save_figures(folder: PathLike, figures: Iterable[str | int] = ()) -> list[Path]:
-    """Write `figures`, by default all, as PNG and PDF with their data as CSV. 1 and 5 mean both parts."""
-    from effcap.plots.canvas import curves, save_picture
+    """Write `figures`, by default all, as PNG and PDF, with their data as CSV rows and DAT columns.
+
+    1 and 5 mean both parts.
+    """
+    from effcap.plots import save_data, save_figure
+    from effcap.plots.canvas import curves
 
     names: list[str] = []
     for figure in (simplify(str(figure)).removeprefix("figure").removeprefix("fig") for figure in figures):
         names += [name for name in _FIGURES if name[0] == figure] or [choose("figure", figure, _FIGURES)]
-    target, written = Path(folder).expanduser(), []
+    target, written = expanded(folder), []
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file; the figures need a folder")
     target.mkdir(parents=True, exist_ok=True)
     for name in dict.fromkeys(names or _FIGURES):
-        ax, (png, pdf, data) = (draw_figure(name), (target / f"figure-{name}.{kind}" for kind in ("png", "pdf", "csv")))
-        save_picture(ax, png)
-        save_picture(ax, pdf)
+        ax = draw_figure(name)
+        png, pdf, data, columns = (target / f"figure-{name}.{kind}" for kind in ("png", "pdf", "csv", "dat"))
+        save_figure(ax, png)
+        save_figure(ax, pdf)
+        save_data(ax, columns)
         rows = ((label, x, y) for label, line in curves(ax) for x, y in line.get_xydata().tolist())
         write_csv(data, ["curve", ax.get_xlabel().partition(";")[0], ax.get_ylabel()], rows)
-        written += [png, pdf, data]
+        written += [png, pdf, data, columns]
     return written

@@ -2,6 +2,18 @@
 
 from effcap.plots.inputs import plot_constellation, plot_trace
 from effcap.plots.results import plot_policy, plot_tails, plot_tradeoff
+from effcap.plots.saving import save_data, save_figure
+from effcap.plots.styles import style
 from effcap.plots.sweeps import plot_sweep
 
-__all__ = ["plot_constellation", "plot_policy", "plot_sweep", "plot_tails", "plot_trace", "plot_tradeoff"]
+__all__ = [
+    "plot_constellation",
+    "plot_policy",
+    "plot_sweep",
+    "plot_tails",
+    "plot_trace",
+    "plot_tradeoff",
+    "save_data",
+    "save_figure",
+    "style",
+]

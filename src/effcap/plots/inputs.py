@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from effcap.control.modes import probability_below
-from effcap.fading.fits import fit_laws
-from effcap.fading.names import FadingLike, as_fading
+from effcap.analysis.fit_laws import fit_laws
+from effcap.channels.names import FadingLike, as_fading
 from effcap.fading.trace import Trace
 from effcap.plots.canvas import draw, finish, new_axes
+from effcap.plots.labels import label_of
+from effcap.plots.styles import colour, is_column
 from effcap.signals.bicm import Bicm
 from effcap.signals.constellation import Constellation
-from effcap.signals.names import SignalLike, as_signal
+from effcap.signals.registry import SignalLike, as_signal
 from effcap.support.errors import InputError
 
 _MOST_DRAWN = 4000
@@ -25,7 +26,8 @@ def plot_constellation(signal: SignalLike, *, axes: Sequence[Axes] | None = None
         raise InputError(f"plot_constellation needs a constellation, and {sent.name} is not one")
     left, right = new_axes(2) if axes is None else axes
     areas = np.clip(1500 / len(sent.points), 2, 50) * sent.probabilities / sent.probabilities.max()
-    left.scatter(sent.points.real, sent.points.imag, s=areas, color="#0072B2")
+    left.scatter(sent.points.real, sent.points.imag, s=areas / (3 if is_column() else 1), color=colour(0))
+    draw(left, sent.points.real, sent.points.imag, "", visible=False)  # for `save_data`
     left.set_aspect("equal", adjustable="datalim")
     snr_db = np.linspace(-10, 3 * sent.entropy + 15, 200)
     rho = 10 ** (snr_db / 10)
@@ -35,7 +37,9 @@ def plot_constellation(signal: SignalLike, *, axes: Sequence[Axes] | None = None
     draw(right, snr_db, np.log2(1 + rho), "Gaussian input", marker="")
     draw(right, snr_db, sent.mmse(rho), "MMSE (no unit)", marker="")
     right.set_ylim(0, 1.15 * max(sent.entropy, 1))
-    return finish(left, "In-phase", "Quadrature", sent.name), finish(right, "Received SNR (dB)", "Rate (bit/symbol)")
+    return finish(left, "In-phase", "Quadrature", label_of(sent.name)), finish(
+        right, "Received SNR (dB)", "Rate (bit/symbol)"
+    )
 
 
 def plot_trace(trace: FadingLike, *, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
@@ -48,12 +52,12 @@ def plot_trace(trace: FadingLike, *, axes: Sequence[Axes] | None = None) -> Sequ
     extremes = np.column_stack([reduce.reduceat(channel.gains, starts) for reduce in (np.minimum, np.maximum)]).ravel()
     levels = 10 * np.log10(np.where(extremes > 0, extremes, np.nan))
     draw(left, np.repeat(starts, 2) * (channel.interval or 1), levels, "", marker="", linewidth=0.6)
-    gains = channel._marginal.gains
+    gains = channel.marginal.gains
     ranks = np.unique(np.geomspace(1, len(gains), 600).round().astype(int))
     draw(right, 10 * np.log10(gains[ranks - 1]), ranks / len(gains), "Measured", marker="", drawstyle="steps-post")
     span = np.geomspace(gains[0], gains[-1], 100)
     for fit in fits:
-        draw(right, 10 * np.log10(span), probability_below(as_fading(fit.name), span), fit.name)
+        draw(right, 10 * np.log10(span), as_fading(fit.name).cdf(span), label_of(fit.name))
     right.set_ylim(0.3 / len(gains), 1.5)
     right.set_yscale("log")
     time = "Time (s)" if channel.interval else "Sample"

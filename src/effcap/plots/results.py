@@ -1,33 +1,40 @@
 """Pictures of a policy, of the efficiency trade-off and of a queue's tail."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from effcap.control.efficiency import EfficientSolution
-from effcap.control.modes import probability_below
-from effcap.control.solution import Solution
+from effcap.analysis.efficiency import EfficientSolution
 from effcap.fading.base import Fading
-from effcap.fading.finite import FiniteFading
-from effcap.plots.canvas import draw, finish, new_axes
+from effcap.plots.canvas import band, draw, finish, look, new_axes
+from effcap.plots.labels import label_of, policy_label
+from effcap.plots.styles import is_column
 from effcap.queueing.simulation import Simulation
+from effcap.solvers.solution import Solution, require_one_point
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 
 _CAPACITY = "Effective capacity (bit/s/Hz)"
-_ASPECTS = {"signal": "{0.signal.name}", "policy": "{0.policy}", "theta": "θ = {0.theta:g}", "snr": "{0.snr_db:.3g} dB"}
+
+
+def _aspects(one: Solution) -> list[str]:
+    """What may tell one policy's curve from another's."""
+    names = [label_of(one.signal.name), label_of(one.fading.name), policy_label(one.policy)]
+    cap = "no cap" if one.peak_db is None else f"cap {one.peak_db:.3g} dB"
+    return [*names, f"θ = {one.theta:g}", f"SNR = {one.snr_db:.3g} dB", cap]
 
 
 def _gain_range(fading: Fading) -> Floats:
     """Gains, evenly spaced in dB, that cover all but the rarest frames."""
-    law = fading._marginal
-    if isinstance(fading, FiniteFading):
+    law = fading.marginal
+    if fading.finite_states() is not None:
         low, high = law.gains[len(law.gains) // 5000] / 1.5, law.gains[-1] * 1.5
     else:
         probes = law.scale * np.exp(law.centre + np.sinh(np.linspace(-11, 11, 400)) / 1e3)
-        below = probability_below(fading, probes)
+        below = fading.cdf(probes)
         low, high = probes[np.searchsorted(below, [2e-3, 1 - 1e-4]).clip(1, 399) - [1, 0]]
     return np.geomspace(low, high, 600)
 
@@ -40,19 +47,20 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     solution = getattr(solution, "solution", solution)
     several: list[Solution] = [solution] if isinstance(solution, Solution) and not solution.shape else list(solution)
     for one in several:
-        one._require_one_point("plot_policy")
+        require_one_point(one, "plot_policy")
     ax, fading = ax or new_axes()[0], several[0].fading
     gains = _gain_range(fading)
     levels = 10 * np.log10(gains)
-    shares = np.diff(probability_below(fading, gains[::8]))
+    shares = np.diff(fading.cdf(gains[::8]))
     ax.stairs(
         0.4 * shares / max(shares.max(), 1e-300),
         levels[::8],
         fill=True,
-        color="0.88",
+        color="0.9",
+        zorder=0.3,
         transform=ax.get_xaxis_transform(),
     )
-    words = [[form.format(one) for form in _ASPECTS.values()] for one in several]
+    words = list(map(_aspects, several))
     differs = [len(set(column)) > 1 for column in zip(*words, strict=True)]
     for one, own in zip(several, words, strict=True):
         draw(ax, levels, one.power(gains), ", ".join(np.compress(differs, own)) or "Power")
@@ -65,10 +73,10 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     twin = None
     if len(several) == 1:
         twin = ax.twinx()
-        draw(twin, levels, several[0].rate(gains), "Rate", color="#D55E00", linestyle="--", marker="")
+        draw(twin, levels, several[0].rate(gains), "Rate", **look(1, 1) | {"marker": ""})
         twin.set_ylabel("Rate (bit/s/Hz)")
         twin.set_ylim(bottom=0)
-    title = ", ".join([*np.compress(np.logical_not(differs), words[0]), fading.name])
+    title = ", ".join(word for word, varies in zip(words[0], differs, strict=True) if not varies and word != "no cap")
     return finish(ax, "Power gain (dB); shaded: its density", "Transmit power (× noise power)", title, also=twin)
 
 
@@ -79,8 +87,8 @@ def plot_tradeoff(solutions: EfficientSolution | Sequence[EfficientSolution], *,
         raise InputError("plot_tradeoff needs solve_efficient's result for a 1-D array of share or min_efficiency")
     ax = ax or new_axes()[0]
     for one in several:
-        draw(ax, 100 * one.min_efficiency / one.max_efficiency, one.effective_capacity, one.signal.name)
-    title = f"{several[0].fading.name}, θ = {several[0].theta[0]:g}, budget {several[0].snr_db[0]:g} dB"
+        draw(ax, 100 * one.min_efficiency / one.max_efficiency, one.effective_capacity, label_of(one.signal.name))
+    title = f"{label_of(several[0].fading.name)}, θ = {several[0].theta[0]:g}, budget {several[0].snr_db[0]:g} dB"
     return finish(ax, "Efficiency floor (% of the greatest efficiency)", _CAPACITY, title)
 
 
@@ -90,14 +98,22 @@ def plot_tails(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     tail = simulation.tail(np.linspace(0, simulation.tail().frames[-1], 200))
     scale, unit = (1e3 * simulation.frame, "ms") if simulation.frame else (1.0, "frames")
     seen = tail[tail.observed]
-    draw(ax, scale * seen.frames, seen.probability, "Measured, with its 95% band" if simulation.stable else "Unstable")
-    ax.fill_between(scale * seen.frames, seen.low, seen.high, alpha=0.2, color="#0072B2", linewidth=0)
-    draw(ax, scale * tail.frames, tail.bound, "exp(−θq), a bound for independent frames", marker="")
-    draw(ax, scale * tail.frames, tail.approximation, "φ·exp(−θq), the paper's approximation", marker="")
+    band(
+        ax,
+        draw(ax, scale * seen.frames, seen.probability, "Measured" if simulation.stable else "Unstable"),
+        seen.low,
+        seen.high,
+    )
+    if not math.isnan(simulation.theta):
+        bound, estimate = (
+            ("", "") if is_column() else (", a bound for independent frames", ", the paper's approximation")
+        )
+        draw(ax, scale * tail.frames, tail.bound, f"exp(−θq){bound}", marker="")
+        draw(ax, scale * tail.frames, tail.approximation, f"φ·exp(−θq){estimate}", marker="")
     if simulation.deadline is not None:
         draw(ax, [scale * simulation.deadline] * 2, [1e-300, 2], "Deadline", marker="")
     ax.set_ylim(np.min(seen.probability, initial=1e-2) / 10, 2)
     ax.set_yscale("log")
     doppler = f", {simulation.doppler:g} Hz" if simulation.doppler else ""
-    title = f"{simulation.signal.name}, {simulation.fading.name}, {simulation.process}{doppler}"
+    title = f"{label_of(simulation.signal.name)}, {label_of(simulation.fading.name)}, {simulation.process}{doppler}"
     return finish(ax, f"Delay ({unit})", "Probability that the delay is longer", title)

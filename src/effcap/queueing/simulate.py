@@ -3,22 +3,24 @@
 import math
 from typing import Any
 
-from effcap.control.evaluate import evaluate
-from effcap.control.solution import Solution, one_solution
-from effcap.fading.base import Fading
-from effcap.fading.names import FadingLike, as_fading
-from effcap.fading.processes import process_of
-from effcap.queueing import rare
-from effcap.queueing.runs import Run, run_plain, run_tilted
-from effcap.queueing.service import Service
-from effcap.queueing.simulation import Simulation, Traffic
-from effcap.queueing.tails import HEADROOM
-from effcap.support.checks import POSITIVE, real, whole
-from effcap.support.errors import InputError, muted, warn
-from effcap.support.names import choose
+from effcap.channels.choice import channel_of
+from effcap.channels.names import FadingLike, as_fading
+from effcap.queueing import engine, importance_sampling
+from effcap.queueing.decay import decay_rate
+from effcap.queueing.scenario import Scenario
+from effcap.queueing.simulation import Simulation
+from effcap.receivers.receiver import Receiver
+from effcap.solvers.solution import Solution, one_solution, policy_of
+from effcap.support import options
+from effcap.support.errors import InputError, warn
+from effcap.support.names import choose, option
 from effcap.support.threads import worker_count
+from effcap.traffic.base import Steady
+from effcap.traffic.requirement import Requirement
 
-_STEEPEST, _FLATTEST = 1e11, 1e-15  # theta × tb
+METHODS = ("plain", "tilted")
+
+_SETTLED = 50  # times the queue's memory: a run that is shorter still shows its empty start
 
 
 def simulate(
@@ -51,90 +53,124 @@ def simulate(
     >>> round(queue.decay_rate, 1)
     0.5
     """
-    solution, traffic = one_solution("subject", subject, "simulate"), getattr(subject, "_traffic", None)
-    count, seed = whole("frames", frames, 1, 1e12), whole("seed", seed, 0)
-    method, threads = choose("method", method, ("plain", "tilted")), worker_count(workers)
-    channel = solution.fading if fading is None else as_fading(fading)
-    arrival, frame, doppler = _timing(solution, traffic, fading is None, arrival, frame, doppler)
-    process = process_of(channel, doppler, frame)
-    theta, law = _exponent(solution, channel, arrival)
-    service, warnings = Service(solution, process), []
-    decay = theta * solution.tb * arrival  # per frame of delay
-    if theta == 0:
-        warnings.append(
-            f"the queue is unstable: arrivals of {arrival:.6g} bit/s/Hz are not below the mean service of "
-            f"{law.mean_rate:.6g}, so it grows without limit"
-        )
-    if count > process.length:
-        warnings.append(f"{channel.name} lasts only {process.length:,} frames, and it was replayed once")
+    solution, requirement = one_solution("subject", subject, "simulate"), getattr(subject, "requirement", None)
+    law = solution.fading if fading is None else as_fading(fading)
+    arrival, frame, doppler = _timing(solution, requirement, fading is None, arrival, frame, doppler)
+    scenario = Scenario(
+        traffic=Steady(arrival * solution.tb / (frame or 1.0)),
+        policy=policy_of(solution),
+        channel=channel_of(law, doppler, frame),
+        receiver=Receiver(solution.signal),
+        symbols=solution.tb,
+        frame=frame,
+    )
+    return simulate_scenario(
+        scenario,
+        frames=frames,
+        seed=seed,
+        method=method,
+        workers=workers,
+        deadline=requirement and requirement.deadline_at(arrival),
+        theory=decay_rate(solution, law, arrival),
+    )
+
+
+def simulate_scenario(
+    scenario: Scenario,
+    *,
+    frames: float,
+    seed: int,
+    method: str = "plain",
+    workers: int | None = None,
+    deadline: float | None = None,
+    theory: tuple[float, Solution] | None = None,
+) -> Simulation:
+    """Run any scenario. `theory` is from `decay_rate`, for a policy that ignores the queue."""
+    count, seed = options.FRAMES.checked(frames), options.SEED.checked(seed)
+    method, threads = choose("method", method, METHODS), worker_count(workers)
+    channel, arrival = scenario.channel, float(f"{scenario.bits_per_frame / scenario.symbols:.15g}")
+    theta, offered = (math.nan, math.nan) if theory is None else (theory[0], theory[1].mean_rate)
+    warnings, reach = _about_the_record(scenario, count), math.inf
     if method == "plain" or theta == 0:
-        run, reach = (run_plain(process, service, arrival, int(min(count, process.length)), seed, threads), math.inf)
+        run = engine.run(scenario, int(min(count, channel.length)), seed, threads)
     else:
-        tail, count = run_tilted(process, service, solution, arrival, decay, count, seed, threads)
-        run, reach = Run(tail, count, law.mean_rate, law.average_power), rare.DEPTH / decay
+        decay = theta * scenario.bits_per_frame  # per frame of delay
+        tail, count = importance_sampling.run_tilted(scenario, decay, count, seed, threads)
+        spent = math.nan if theory is None else theory[1].average_power
+        run, reach = engine.Run(tail, count, offered * scenario.symbols, spent), importance_sampling.DEPTH / decay
+    stable, mean_rate = theta > 0 or (theory is None and not run.tail.keeps_growing()), run.mean_bits / scenario.symbols
+    if not stable:
+        warnings.insert(
+            0,
+            f"the queue is unstable: arrivals of {arrival:.6g} bit/s/Hz are not below the mean service of "
+            f"{mean_rate if theory is None else offered:.6g}, so it grows without limit",
+        )
+    elif theory is not None and reach == math.inf:
+        warnings += _about_the_memory(scenario, run.frames, run.tail.allow_for_draining(offered / arrival - 1))
     for text in warnings:
         warn(text)
     return Simulation(
-        signal=solution.signal,
-        fading=channel,
-        process=process.kind,
+        signal=scenario.receiver.signal,
+        fading=channel.fading,
+        process=channel.description,
         method=method,
         frames=run.frames,
         seed=seed,
-        tb=solution.tb,
-        frame=frame,
-        doppler=doppler,
+        tb=scenario.symbols,
+        frame=scenario.frame,
+        doppler=channel.doppler,
         arrival=arrival,
-        mean_rate=run.mean_rate,
+        mean_rate=mean_rate,
         average_power=run.average_power,
-        stable=theta > 0,
+        stable=stable,
         theta=theta,
-        decay_rate=run.tail.decay(reach) / (arrival * solution.tb) if theta > 0 else 0.0,
-        deadline=None if traffic is None else traffic.deadline,
+        decay_rate=run.tail.decay(reach) / scenario.bits_per_frame if stable else 0.0,
+        deadline=deadline,
         warnings=tuple(warnings),
         _tail=run.tail,
         _reach=reach,
-        _load=min(arrival / law.mean_rate, 1.0) if law.mean_rate else 1.0,
+        _load=min(arrival / offered, 1.0) if offered else 1.0,
+        _independent=channel.is_independent,
     )
+
+
+def _about_the_record(scenario: Scenario, count: int) -> list[str]:
+    fading, length, warnings = scenario.channel.fading, scenario.channel.length, []
+    if fading.is_measured and scenario.frame is not None and fading.interval is None:
+        warnings.append(
+            f"{fading.name} does not say how far apart its samples are, so each was taken for one frame of "
+            f"{scenario.frame:g} s; give {option('interval')}"
+        )
+    if count > length:
+        warnings.append(f"{fading.name} lasts only {length:,} frames, and it was replayed once")
+    return warnings
+
+
+def _about_the_memory(scenario: Scenario, frames: int, memory: float) -> list[str]:
+    if memory > scenario.channel.span / 4:
+        return [
+            f"this queue remembers its length for some {memory:.1g} frames, but the fading is drawn in independent "
+            f"blocks of {scenario.channel.span:,}, so the long delays are understated"
+        ]
+    if frames < _SETTLED * memory and memory > 100:
+        return [
+            f"this queue remembers its length for some {memory:.1g} frames or more, so {frames:,} frames from an "
+            "empty queue understate the long delays"
+        ]
+    return []
 
 
 def _timing(
-    solution: Solution, traffic: Traffic | None, own_channel: bool, arrival: Any, frame: Any, doppler: Any
+    solution: Solution, made_for: Requirement | None, own_channel: bool, arrival: Any, frame: Any, doppler: Any
 ) -> tuple[float, float | None, float | None]:
     """The arrival rate, the frame and the Doppler shift: as given, or else the subject's."""
-    if traffic is not None:
-        if frame is not None and not math.isclose(real("frame", frame, POSITIVE), traffic.frame):
-            raise InputError(f"frame is {frame:g} s, but this design has frames of {traffic.frame:g} s")
-        arrival, frame = traffic.arrival if arrival is None else arrival, traffic.frame
-        doppler = traffic.doppler if doppler is None and own_channel else doppler
+    frame = None if frame is None else options.FRAME.checked(frame)
+    if made_for is not None:
+        if frame is not None and not math.isclose(frame, made_for.frame):
+            raise InputError(f"frame is {frame:g} s, but this design has frames of {made_for.frame:g} s")
+        arrival, frame = made_for.arrival if arrival is None else arrival, made_for.frame
+        doppler = made_for.doppler if doppler is None and own_channel else doppler
     if arrival is None and solution.effective_capacity == 0:
         raise InputError("the effective capacity is 0, so nothing would arrive; give arrival")
-    return (
-        real("arrival", solution.effective_capacity if arrival is None else arrival, POSITIVE),
-        None if frame is None else real("frame", frame, POSITIVE),
-        None if doppler is None else real("doppler", doppler, POSITIVE),
-    )
-
-
-def _exponent(solution: Solution, channel: Fading, arrival: float) -> tuple[float, Solution]:
-    """The theta at which the capacity on `channel` equals `arrival`, 0 if none does, and a score there."""
-
-    def scored(theta: float) -> Solution:
-        with muted():
-            return evaluate(solution, solution.signal, channel, theta=theta, tb=solution.tb)
-
-    def surplus(log_exponent: float) -> float:
-        return float(scored(math.exp(log_exponent) / solution.tb).effective_capacity * HEADROOM - arrival)
-
-    law = solution if channel is solution.fading else scored(solution.theta)
-    if scored(math.inf).effective_capacity * HEADROOM >= arrival:
-        return math.inf, law
-    if law.mean_rate <= arrival * (1 + 1e-9):
-        return 0.0, law
-    if math.isclose(law.effective_capacity, arrival, rel_tol=1e-12):
-        return float(law.theta), law
-    from scipy.optimize import brentq
-
-    if surplus(math.log(_STEEPEST)) > 0:
-        return math.inf, law
-    return math.exp(brentq(surplus, math.log(_FLATTEST), math.log(_STEEPEST), xtol=1e-11)) / solution.tb, law
+    arrival = options.ARRIVAL.checked(solution.effective_capacity if arrival is None else arrival)
+    return arrival, frame, None if doppler is None else options.DOPPLER.checked(doppler)

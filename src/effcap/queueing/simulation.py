@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,17 +15,6 @@ from effcap.support.checks import NON_NEGATIVE, reals
 from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
 
 _COLUMNS = ("frames", "bits", "probability", "low", "high", "observed", "bound", "approximation")
-
-
-class Traffic(NamedTuple):
-    """What a design knows beyond its policy."""
-
-    arrival: float
-    """In bit/s/Hz."""
-    frame: float
-    doppler: float | None
-    deadline: float
-    """In frames."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,6 +49,7 @@ class Simulation(Displayed):
     _tail: Tail
     _reach: float
     _load: float
+    _independent: bool
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("signal", "Signal"),
@@ -100,6 +90,8 @@ class Simulation(Displayed):
         return records(dict(zip(_COLUMNS, columns, strict=True)))
 
     def _bound(self, delays: Floats) -> Floats:
+        if math.isnan(self.theta):  # a policy that sees the queue has no such bound
+            return np.full(delays.shape, math.nan)
         return np.exp(-min(self.theta * self.arrival * self.tb, 1e200) * delays)
 
     def _estimate(self, delays: Floats) -> Estimate:
@@ -126,6 +118,10 @@ class Simulation(Displayed):
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"tail": jsonable(self.tail())}
 
+    def _columns(self) -> dict[str, Any]:
+        tail = self.tail()
+        return {name: tail[name] for name in _COLUMNS}
+
     def _grids(self) -> list[Grid]:
         if not self.stable:
             return []
@@ -146,5 +142,5 @@ class Simulation(Displayed):
         ]
 
     def _remarks(self) -> list[str]:
-        correlated = self.stable and not self.process.startswith("independent")
+        correlated = self.stable and not self._independent
         return ["These frames are not independent, so exp(-θq) is not a bound."] if correlated else []

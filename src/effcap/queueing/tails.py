@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.numerics.compiler import inlined, kernel
+from effcap.jit import inlined
 from effcap.numerics.elementary import bits_of
 from effcap.support.arrays import Floats
 
 BATCHES = 32
-HEADROOM = 1 + 1e-10
-"""Service is scaled by this, so that one that equals the arrivals to rounding builds no queue."""
 
 _SHIFT = 44
 _LEAST, _MOST = (int(np.float64(length).view(np.int64)) >> _SHIFT for length in (2.0**-16, 2.0**42))
@@ -36,16 +34,6 @@ def empty_histograms() -> Floats:
     return np.zeros((BATCHES, _BINS))
 
 
-@kernel
-def run_queue(rates: Floats, arrival: float, length: float, counts: Floats) -> float:
-    """Q ← max(Q + arrival − service, 0), counted after each frame. Returns the last length."""
-    scale = HEADROOM / arrival
-    for rate in rates:
-        length = max(length + (1 - rate * scale), 0.0)
-        counts[np.uint64(bin_of(length))] += 1
-    return length
-
-
 class Estimate(NamedTuple):
     """A tail probability with its 95% interval. Where it was not `observed`, it is the upper limit."""
 
@@ -63,6 +51,19 @@ class Tail:
         self._edges, self._sizes, self._memory = _EDGES[:used], sizes[sizes > 0], memory
         self._above = np.zeros((len(self._sizes), len(self._edges)))
         self._above[:, :-1] = np.cumsum(histograms[sizes > 0, len(self._edges) - 1 : 0 : -1], axis=1)[:, ::-1]
+
+    def allow_for_draining(self, surplus: float) -> float:
+        """Allow for the queue's own memory, given the mean service over the arrivals, less 1. Returns its frames."""
+        widths, above = np.diff(self._edges), self._above[:, :-1].sum(axis=0)
+        lengths = widths * above
+        frames = 2 * float(lengths @ self._edges[1:]) / max(float(lengths.sum()) * surplus, 1e-300)
+        self._memory = max(self._memory, frames)
+        return frames
+
+    def keeps_growing(self) -> bool:
+        """Whether the queue was longer throughout the last batch than ever in the first quarter of the run."""
+        longest_early = int(np.count_nonzero(self._above[: len(self._sizes) // 4 + 1].any(axis=0)))
+        return bool(self._above[-1, longest_early] == self._sizes[-1])
 
     def _measure(self, lengths: Floats) -> tuple[Floats, Floats]:
         """The probability above each length, and the number of independent events that it is worth."""

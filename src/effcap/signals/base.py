@@ -1,6 +1,5 @@
 """What every signal offers."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -11,55 +10,49 @@ from numpy.typing import ArrayLike
 from effcap.numerics.piecewise import evaluate
 from effcap.signals.curve import FALL, RATE, Curve
 from effcap.support.arrays import Floats, Values, plain
+from effcap.support.caching import computed_once
 from effcap.support.checks import NON_NEGATIVE_OR_INF, reals
-from effcap.support.source import Source
+from effcap.support.source import Named
 
 
-class Spread(NamedTuple):
+class LowSnrMoments(NamedTuple):
     """The moments that set a signal's rate at low SNR: I(ρ) ≈ variance·ρ − curvature·ρ²/2 nats."""
 
     variance: float
     curvature: float
 
 
-class Signal(ABC):
+class Signal(Named, ABC):
     """What is sent. The solver sees only the bits that it delivers at each received SNR."""
 
-    _name: str
-    _source: Source | None = None
-    _gap_db = 0.0
-    _caveats: tuple[str, ...] = ()
-    _blocklength: int | None = None
-    """The frame length, for a signal whose rate assumes one."""
+    gap_db = 0.0
+    """The coding gap that its rate includes."""
+    caveats: tuple[str, ...] = ()
+    """What a result should say about its rates."""
+    codeword_length: int | None = None
+    """The symbols in a codeword, for a signal whose rate assumes a length."""
 
     @property
-    def _spread(self) -> Spread | None:
-        """The low-SNR moments, if the rate is a mutual information."""
+    def low_snr_moments(self) -> LowSnrMoments | None:
+        """The terms of the rate's series, where it has one."""
         return None
 
     @property
-    def name(self) -> str:
-        """A short description. For a built-in signal it is the name that `as_signal` accepts."""
-        return self._name
-
-    @property
-    def source(self) -> Source | None:
-        """How it was read, if it came from a file."""
-        return self._source
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._name}>"
+    def is_mutual_information(self) -> bool:
+        """Whether the rate is that of an ideal code and decoder, but for any gap. It is then smooth and concave."""
+        return False
 
     @abstractmethod
     def _tabulate(self) -> Curve: ...
 
-    @functools.cached_property
-    def _curve(self) -> Curve:
+    @computed_once
+    def curve(self) -> Curve:
+        """The rate as the solver's table."""
         return self._tabulate()
 
-    def _bits(self, rho: Floats) -> Floats:
-        """The rate in bits per symbol."""
-        return evaluate(self._curve.table, rho, RATE) / math.log(2)
+    def bits(self, rho: Floats) -> Floats:
+        """The bits in a symbol at each linear SNR of the float array `rho`, which is not checked."""
+        return evaluate(self.curve.table, rho, RATE) / math.log(2)
 
 
 class IdealSignal(Signal):
@@ -68,13 +61,17 @@ class IdealSignal(Signal):
     The channel is y = √ρ·s + n with E|s|² = 1 and complex noise of variance 1.
     """
 
+    @property
+    def is_mutual_information(self) -> bool:
+        return True
+
     def _log_mmse(self, rho: Floats) -> Floats:
-        fall = evaluate(self._curve.table, rho, FALL)
-        return np.where(rho < math.inf, self._curve.log_first_slope - fall, -math.inf)
+        fall = evaluate(self.curve.table, rho, FALL)
+        return np.where(rho < math.inf, self.curve.log_first_slope - fall, -math.inf)
 
     def mutual_information(self, rho: ArrayLike) -> Values:
         """I(s; y) in bits per symbol at the linear SNR `rho`."""
-        return plain(self._bits(reals("rho", rho, NON_NEGATIVE_OR_INF)))
+        return plain(self.bits(reals("rho", rho, NON_NEGATIVE_OR_INF)))
 
     def mmse(self, rho: ArrayLike) -> Values:
         """E|s − E[s | y]|², which is the slope of the mutual information in nats."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from effcap.numerics.piecewise import evaluate
 from effcap.signals.base import Signal
+from effcap.signals.catalogue import base_signal
 from effcap.signals.constellation import Constellation
 from effcap.signals.curve import FALL, RATE, Curve
 from effcap.signals.derived import derived_curve
@@ -31,9 +32,7 @@ class Bicm(Signal):
     """
 
     def __init__(self, signal: Signal | str) -> None:
-        from effcap.signals.names import as_signal  # names builds this class too
-
-        base = as_signal(signal)
+        base = base_signal(signal)
         if not isinstance(base, Constellation) or base.labels is None:
             raise InputError(
                 f"{base.name} has no bit labels, so it cannot be decoded bit by bit. Square QAM and power-of-two "
@@ -49,7 +48,7 @@ class Bicm(Signal):
 
     def mutual_information(self, rho: ArrayLike) -> Values:
         """The bit-wise rate in bits per symbol at the linear SNR `rho`."""
-        return plain(self._bits(reals("rho", rho, NON_NEGATIVE_OR_INF)))
+        return plain(self.bits(reals("rho", rho, NON_NEGATIVE_OR_INF)))
 
     def _halves(self) -> list[tuple[float, Curve | None]]:
         """For each value of each bit: its probability, and the curve of the points that have it."""
@@ -65,7 +64,7 @@ class Bicm(Signal):
 
     def _tabulate(self) -> Curve:
         # By the chain rule, I(bit; y) is the constellation's information less the mean of its two halves'.
-        whole, halves, width = self._signal._curve, self._halves(), self._labels.shape[1]
+        whole, halves, width = self._signal.curve, self._halves(), self._labels.shape[1]
         sent = self._signal.probabilities[self._signal.probabilities > 0]
         redundancy = sent @ np.log(sent) - sum(share * math.log(share) for share, _ in halves)
         parts = [(share, curve) for share, curve in halves if curve is not None]

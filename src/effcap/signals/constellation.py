@@ -1,12 +1,11 @@
 """Any finite set of points."""
 
-import functools
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from effcap.signals.base import IdealSignal, Spread
+from effcap.signals.base import IdealSignal, LowSnrMoments
 from effcap.signals.curve import Curve
 from effcap.signals.geometry import distinct_points
 from effcap.signals.labels import label_bits
@@ -80,12 +79,17 @@ class Constellation(IdealSignal):
         """H(s) in bits, which the mutual information tends to. Coincident points count as one."""
         return float(-self._distinct.probabilities @ np.log2(self._distinct.probabilities))
 
-    @functools.cached_property
-    def _spread(self) -> Spread:
+    @property
+    def distinct_points(self) -> Complexes:
+        """The points that are ever sent, with coincident ones merged."""
+        return self._distinct.places
+
+    @property
+    def low_snr_moments(self) -> LowSnrMoments:
         places, probabilities = self._distinct
         centred = places - probabilities @ places
         variance = float(probabilities @ np.abs(centred) ** 2)
-        return Spread(variance, variance**2 + float(abs(probabilities @ centred**2)) ** 2)
+        return LowSnrMoments(variance, variance**2 + float(abs(probabilities @ centred**2)) ** 2)
 
     def _tabulate(self) -> Curve:
         return tabulate(self._distinct, self._name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from effcap.numerics import fitting
 from effcap.numerics.piecewise import Piecewise, join, line
-from effcap.signals.base import IdealSignal, Spread
+from effcap.signals.base import IdealSignal, LowSnrMoments
 from effcap.signals.curve import PIECES_PER_OCTAVE, Curve, finish_curve, geometric_edges
 from effcap.support.arrays import Floats
 
@@ -24,13 +24,13 @@ class Gaussian(IdealSignal):
     _name = "gaussian"
 
     @property
-    def _spread(self) -> Spread:
-        return Spread(variance=1.0, curvature=1.0)
+    def low_snr_moments(self) -> LowSnrMoments:
+        return LowSnrMoments(variance=1.0, curvature=1.0)
 
     def _tabulate(self) -> Curve:
         return gaussian_curve()
 
-    def _bits(self, rho: Floats) -> Floats:
+    def bits(self, rho: Floats) -> Floats:
         return np.log1p(rho) / math.log(2)
 
     def _log_mmse(self, rho: Floats) -> Floats:

@@ -18,7 +18,7 @@ _CQI = {
 
 def _least_snr_db(modulation: Bicm, rates: Floats) -> Floats:
     low, high = np.full(len(rates), -30.0), np.full(len(rates), 40.0)
-    return narrow(lambda snr_db: modulation._bits(10 ** (snr_db / 10)) >= rates, low, high, 50)[1]
+    return narrow(lambda snr_db: modulation.bits(10 ** (snr_db / 10)) >= rates, low, high, 50)[1]
 
 
 def cqi_table(number: int) -> RateTable:
@@ -29,7 +29,7 @@ def cqi_table(number: int) -> RateTable:
         thresholds += _least_snr_db(Bicm(standard.qam(2**bits)), wanted).tolist()
         rates += wanted.tolist()
     table = RateTable(thresholds, rates, name=f"nr-cqi{number}")
-    table._caveats = (
+    table.caveats = (
         "The standard gives no SNR thresholds. These are derived from each modulation's bit-wise rate, "
         "plus gap_db, which is 0 unless it is set.",
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from effcap.numerics.compiler import helper, kernel, summing
+from effcap.jit import helper, interpreted_as, kernel, summing
 from effcap.numerics.elementary import exp, log_add
 from effcap.signals.geometry import Pairs
 from effcap.support.arrays import Complexes, Floats
@@ -75,6 +75,28 @@ def _step(sharpness: float, depth: float, span: float) -> float:
     return max(step, span / (_MOST_NODES - 3))
 
 
+class _Axis(NamedTuple):
+    """Grid lines at n·`step`, for n from `first` up to `end`."""
+
+    step: float
+    first: int
+    end: int
+
+
+@helper
+def _lay_grid(pair: _Pair, sharp_along: float, sharp_across: float, depth: float) -> tuple[_Axis, _Axis]:
+    """The lines along the pair's axis, from its centre, and those across it."""
+    reach = math.sqrt(depth)
+    step_across = _step(sharp_across, depth, 2 * reach) if sharp_across > 0 else math.sqrt(math.pi)
+    side = int(reach / step_across) + 1 if sharp_across > 0 else 0
+    inside = abs(pair.centre) < pair.half
+    steep_left, steep_right = (pair.half - pair.centre) * inside, (pair.half + pair.centre) * inside
+    left = depth / (math.hypot(steep_left, reach) + steep_left)
+    right = depth / (math.hypot(steep_right, reach) + steep_right)
+    step = _step(sharp_along, depth, left + right)
+    return _Axis(step, -int(left / step) - 1, int(right / step) + 2), _Axis(step_across, -side, side + 1)
+
+
 @summing
 def _sum_across(near: Floats, count: int, along: float, factors: Floats, size: int) -> float:
     """The integral over one grid line. The last two rows of `factors` are its weights and scratch."""
@@ -92,32 +114,34 @@ def _sum_across(near: Floats, count: int, along: float, factors: Floats, size: i
     return result
 
 
+def _integrate_with_numpy(pair: _Pair, near: Floats, count: int, along: _Axis, across: _Axis, _: Floats) -> float:
+    offsets, heights = (axis.step * np.arange(axis.first, axis.end) for axis in (along, across))
+    places = pair.centre + offsets
+    clouds = np.exp(np.minimum(near[2, :count] + 2 * places[:, None] * near[0, :count], _LARGEST_EXPONENT))
+    totals = clouds @ np.exp(np.minimum(2 * near[1, :count, None] * heights, _LARGEST_EXPONENT))
+    lines = (1 / totals) @ np.exp(-(heights**2))
+    return float(np.exp(-offsets * (places + pair.centre)) @ lines * across.step * along.step / math.pi)
+
+
+@interpreted_as(_integrate_with_numpy)
 @helper
-def _integrate(pair: _Pair, near: Floats, found: tuple[int, float, float], depth: float, factors: Floats) -> float:
+def _integrate(pair: _Pair, near: Floats, count: int, along: _Axis, across: _Axis, factors: Floats) -> float:
     """The pair's term over e^`log_size`."""
-    count, sharp_along, sharp_across = found
-    reach = math.sqrt(depth)
-    step = _step(sharp_across, depth, 2 * reach) if sharp_across > 0 else math.sqrt(math.pi)
-    side = int(reach / step) + 1 if sharp_across > 0 else 0
-    for n in range(2 * side + 1):
-        factors[-2, n] = step * math.exp(-(((n - side) * step) ** 2))
+    size = across.end - across.first
+    for n in range(size):
+        factors[-2, n] = across.step * math.exp(-(((n + across.first) * across.step) ** 2))
     for k in range(count):
-        for n in range(2 * side + 1):
-            factors[k, n] = exp(min(2 * (n - side) * step * near[1, k], _LARGEST_EXPONENT))
-    inside = abs(pair.centre) < pair.half
-    steep_left, steep_right = (pair.half - pair.centre) * inside, (pair.half + pair.centre) * inside
-    left = depth / (math.hypot(steep_left, reach) + steep_left)
-    right = depth / (math.hypot(steep_right, reach) + steep_right)
-    step = _step(sharp_along, depth, left + right)
+        for n in range(size):
+            factors[k, n] = exp(min(2 * (n + across.first) * across.step * near[1, k], _LARGEST_EXPONENT))
     total = 0.0
-    for n in range(-int(left / step) - 1, int(right / step) + 2):
-        along = pair.centre + n * step
-        line = _sum_across(near, count, along, factors, 2 * side + 1)
-        total += math.exp(-n * step * (along + pair.centre)) * line
-    return total * step / math.pi
+    for n in range(along.first, along.end):
+        place = pair.centre + n * along.step
+        total += math.exp(-n * along.step * (place + pair.centre)) * _sum_across(near, count, place, factors, size)
+    return total * along.step / math.pi
 
 
-@kernel
+# The cost is a whole table's, which takes hundreds of calls.
+@kernel(cost=lambda places, *_: 0.005 * len(places) ** 2, patience=4.0)
 def log_mmse_by_pairs(places: Complexes, log_chances: Floats, pairs: Pairs, rho: float, depth: float) -> float:
     """ln MMSE at `rho` > 0, with an error near e^−depth."""
     likeliest = -math.inf
@@ -137,7 +161,8 @@ def log_mmse_by_pairs(places: Complexes, log_chances: Floats, pairs: Pairs, rho:
         pair = _describe(log_chances[i], log_chances[j], pairs.squared_distance[n], rho)
         spare = depth + (pair.log_size - greatest)
         if spare > 0:
-            found = _gather(places, log_chances, i, j, pair, spare + 2, near)
-            term = _integrate(pair, near, found, spare + 2, factors)
+            found, sharp_along, sharp_across = _gather(places, log_chances, i, j, pair, spare + 2, near)
+            along, across = _lay_grid(pair, sharp_along, sharp_across, spare + 2)
+            term = _integrate(pair, near, found, along, across, factors)
             total = log_add(total, pair.log_size - greatest + math.log(term))
     return greatest + total

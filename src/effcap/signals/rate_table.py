@@ -60,12 +60,12 @@ class RateTable(Signal):
         """Each mode's rate."""
         return self._rates
 
-    def _mode(self, rho: Floats) -> Any:
+    def mode_at(self, rho: Floats) -> Any:
         """The index of the best mode at each received SNR, or −1 for none."""
         return np.append(-1, self._useful)[np.searchsorted(self._edges, rho, side="right")]
 
-    def _bits(self, rho: Floats) -> Floats:
-        bits: Floats = np.append(self._rates, 0.0)[self._mode(rho)]
+    def bits(self, rho: Floats) -> Floats:
+        bits: Floats = np.append(self._rates, 0.0)[self.mode_at(rho)]
         return bits
 
     def _tabulate(self) -> Curve:

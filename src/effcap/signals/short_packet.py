@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcap.signals.base import IdealSignal, Signal
+from effcap.signals.catalogue import base_signal
 from effcap.signals.constellation import Constellation
 from effcap.signals.curve import Curve
 from effcap.signals.derived import derived_curve
@@ -35,17 +36,15 @@ class ShortPacket(Signal):
     0.53327194
     """
 
-    _blocklength: int
+    codeword_length: int
 
     def __init__(self, signal: Signal | str, *, blocklength: int, error: float) -> None:
-        from effcap.signals.names import as_signal  # names builds this class too
-
-        base = as_signal(signal)
+        base = base_signal(signal)
         if not isinstance(base, IdealSignal):
             raise InputError(f"ShortPacket takes a constellation or 'gaussian', and {base.name} is neither")
         self._signal, self._source = base, base._source
-        self._blocklength, self._error = (whole("blocklength", blocklength, 1, 1e9), real("error", error, _ERROR))
-        self._name = with_option(base.name, blocklength=self._blocklength, error=self._error)
+        self.codeword_length, self._error = (whole("blocklength", blocklength, 1, 1e9), real("error", error, _ERROR))
+        self._name = with_option(base.name, blocklength=self.blocklength, error=self._error)
 
     @property
     def signal(self) -> IdealSignal:
@@ -55,7 +54,7 @@ class ShortPacket(Signal):
     @property
     def blocklength(self) -> int:
         """The symbols in a codeword."""
-        return self._blocklength
+        return self.codeword_length
 
     @property
     def error(self) -> float:
@@ -73,16 +72,16 @@ class ShortPacket(Signal):
 
     def _tabulate(self) -> Curve:
         dispersion, settled = self._dispersion()
-        backoff = -statistics.NormalDist().inv_cdf(self._error) / math.sqrt(self._blocklength)
+        backoff = -statistics.NormalDist().inv_cdf(self._error) / math.sqrt(self.blocklength)
 
         def rate(rho: Floats) -> Floats:
-            return self._signal._bits(rho) * math.log(2) - backoff * dispersion(rho)[0]
+            return self._signal.bits(rho) * math.log(2) - backoff * dispersion(rho)[0]
 
         def log_slope(rho: Floats) -> Floats:
             with np.errstate(divide="ignore"):
                 return np.log(np.maximum(np.exp(self._signal._log_mmse(rho)) - backoff * dispersion(rho)[1], 0))
 
-        edges = self._signal._curve.table.edges[:-1]
+        edges = self._signal.curve.table.edges[:-1]
         edges = edges[edges <= settled]
         rates = rate(edges)
         last = np.max(np.flatnonzero(np.abs(rates - rates[-1]) > _COMPLETE), initial=1)

@@ -1,1 +1,1 @@
-"""Errors, input checks, storage, progress and threads: nothing here knows about radios."""
+"""Errors, checks, units, the table of options, display, storage, progress and threads. Nothing here is compiled."""

@@ -3,9 +3,12 @@
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pandas
 
 Grid: TypeAlias = Sequence[Sequence[str]]
 
@@ -91,7 +94,6 @@ class Displayed:
         return []
 
     def _text(self) -> str:
-        """Everything but the warnings, which the command line has already shown."""
         blocks = [*map(columns, [self._rows(), *self._grids()]), "\n".join(map(printable, self._remarks()))]
         return "\n\n".join(filter(None, blocks))
 
@@ -101,6 +103,21 @@ class Displayed:
     def to_dict(self) -> dict[str, Any]:
         """The figures under their attribute names, ready for `json.dumps`."""
         return {figure.attribute: jsonable(getattr(self, figure.attribute)) for figure in self._FIGURES}
+
+    def _columns(self) -> Mapping[str, Any]:
+        """The columns of `to_dataframe`: by default, every figure that is a number, a name or an array of those."""
+        found = {}
+        for name in (figure.attribute for figure in self._FIGURES):
+            value = getattr(self, name)
+            if not isinstance(value, tuple | Displayed):
+                found[name] = np.ravel(math.nan if value is None else getattr(value, "name", value))
+        return dict(zip(found, np.broadcast_arrays(*found.values()), strict=True))
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The result as a pandas table: a row for each point, policy or delay."""
+        import pandas
+
+        return pandas.DataFrame(dict(self._columns()))
 
     def __repr__(self) -> str:
         return "\n".join([self._text(), *self._warning_lines()])
@@ -115,16 +132,31 @@ class Displayed:
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
+def as_text(result: Displayed) -> str:
+    """A result's display without its warnings, which the command line has already shown."""
+    return result._text()
+
+
+def labelled_figures(result: Displayed) -> list[tuple[str, str]]:
+    """The label and the text of each figure that a result shows."""
+    return result._rows()
+
+
+def figures_of(kind: type[Displayed]) -> tuple[Figure, ...]:
+    """The figures that a kind of result has, for one that extends it."""
+    return kind._FIGURES
+
+
 class Listing(Displayed):
     """Rows of values. `heads` maps each column's JSON key to its heading."""
 
     _FIGURES = ()
 
     def __init__(self, heads: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> None:
-        self._heads, self._values = heads, rows
+        self.heads, self.rows = heads, rows
 
     def _grids(self) -> list[Grid]:
-        return [grid(list(self._heads.values()), self._values)]
+        return [grid(list(self.heads.values()), self.rows)]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"rows": jsonable([dict(zip(self._heads, row, strict=True)) for row in self._values])}
+        return {"rows": jsonable([dict(zip(self.heads, row, strict=True)) for row in self.rows])}

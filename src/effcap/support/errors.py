@@ -3,13 +3,15 @@
 import contextlib
 import contextvars
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parents[1])
 _MUTED = contextvars.ContextVar("muted", default=False)
+_IN_LIBRARY = contextvars.ContextVar("in_library", default=False)
+_FILTER_LOCK = threading.Lock()
+_FILTER_USERS: list[None] = []
 
 
 class EffcapError(Exception):
@@ -48,6 +50,35 @@ def warn(message: str) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "effcap":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, EffcapWarning, stacklevel=level)
+
+
+class _InThisThread(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _IN_LIBRARY.get() and not issubclass(category, EffcapWarning)
+
+
+class _LibraryWarning(Warning, metaclass=_InThisThread):
+    """As a filter's category, it matches only within `library_warnings_off`, and only in that thread."""
+
+
+@contextlib.contextmanager
+def library_warnings_off() -> Iterator[None]:
+    """Ignore other libraries' warnings in this thread.
+
+    `warnings.catch_warnings` would not do: on overlapping threads it leaves its filter behind for good.
+    """
+    token = _IN_LIBRARY.set(True)
+    with _FILTER_LOCK:
+        _FILTER_USERS.append(None)
+        warnings.simplefilter("ignore", _LibraryWarning)
+    try:
+        yield
+    finally:
+        _IN_LIBRARY.reset(token)
+        with _FILTER_LOCK, contextlib.suppress(ValueError):
+            _FILTER_USERS.pop()
+            if not _FILTER_USERS:
+                warnings.filters.remove(("ignore", None, _LibraryWarning, None, 0))  # type: ignore[attr-defined]

@@ -1,12 +1,15 @@
 """Names such as `nakagami:m=2,omega=0.5`, and suggestions for misspelt ones."""
 
 import difflib
+import os
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 from effcap.support.errors import InputError
 
 _IGNORED = re.compile(r"[\s\-_‐‑–]")
+_CONTINUATION = re.compile(r"[\w-]+\s*=.*|[-+.\d][-+.\de:]*(log|lin)?")
 
 
 def simplify(name: str) -> str:
@@ -66,6 +69,20 @@ def option(name: str) -> str:
     return f"--{name.replace('_', '-')} ({name}= in Python)"
 
 
+def greek(word: str) -> str:
+    """The Greek letter that `word` spells, or else the word."""
+    try:
+        return unicodedata.lookup(f"GREEK SMALL LETTER {word}")
+    except KeyError:
+        return word
+
+
+def symbol_of(key: str) -> tuple[str, str]:
+    """A parameter as papers write it, and its unit: `sigma_db` is σ in dB."""
+    stem = key.removesuffix("_db")
+    return {"k": "K", "omega": "Ω"}.get(stem) or greek(stem), "1" if stem == key else "dB"
+
+
 def listing(names: Iterable[object], most: int = 24) -> str:
     """The first few of `names`, and how many more there are."""
     words = [str(name) for name in names]
@@ -76,3 +93,16 @@ def with_option(name: str, **options: object) -> str:
     """`name` with more options after its colon."""
     spelt = (f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}" for key, value in options.items())
     return f"{name}{',' if ':' in name else ':'}{','.join(spelt)}" if options else name
+
+
+def split_names(texts: Iterable[str]) -> list[str]:
+    """The names in comma-separated lists. A piece such as `omega=2`, or a number, belongs to the name before it."""
+    found: list[str] = []
+    for text in texts:
+        pieces = [text] if os.path.isfile(text) else text.split(",")  # noqa: PTH113 - it must never raise
+        for index, piece in enumerate(piece.strip() for piece in pieces):
+            if index and _CONTINUATION.fullmatch(piece) and ":" in found[-1]:
+                found[-1] += f",{piece}"
+            else:
+                found.append(piece)
+    return found

@@ -4,6 +4,8 @@ import contextlib
 import hashlib
 import io
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,10 +19,23 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 @contextlib.contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """A scratch path to write to. It replaces `path` only if the block ends without an error."""
+    """A scratch path to write to. It replaces `path` only if the block ends without an error.
+
+    A file that is replaced keeps its permissions. A pipe or a device is written to, and stays what it is.
+    """
+    if path.exists() and not path.is_file():
+        with tempfile.TemporaryDirectory() as folder:
+            yield (scratch := Path(folder, f"output{path.suffix}"))
+            with scratch.open("rb") as content, path.open("wb") as sink:
+                shutil.copyfileobj(content, sink)
+        return
     scratch = path.with_name(f".{os.urandom(6).hex()}.part{path.suffix}")
     try:
+        if path.exists():
+            scratch.touch(0o600)  # a private file's content must not show while it is written
         yield scratch
+        with contextlib.suppress(FileNotFoundError):
+            shutil.copymode(path, scratch)
         scratch.replace(path)
     finally:
         with contextlib.suppress(OSError):

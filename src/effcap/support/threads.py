@@ -1,6 +1,7 @@
 """Runs compiled work, which releases the GIL, on several cores."""
 
 import collections
+import contextvars
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,7 +29,7 @@ def ordered_map(work: Callable[[_Item], _Result], items: Iterable[_Item], worker
         pending: collections.deque[Future[_Result]] = collections.deque()
         try:
             for item in items:
-                pending.append(pool.submit(work, item))
+                pending.append(pool.submit(contextvars.copy_context().run, work, item))
                 if len(pending) > 2 * workers:
                     yield pending.popleft().result()
             while pending:

@@ -1,7 +1,8 @@
 """Runs a study's chunks on any executor.
 
 A task carries only the study's fingerprint. A worker that does not know it says so, and only then is the
-study sent, so a long trace travels about once to each worker, one that joins late included.
+study sent, so a long trace travels about once to each worker, one that joins late included. A pool may
+replace its workers after every task, so a chunk that is turned away again and again takes the study with it.
 """
 
 import collections
@@ -9,16 +10,17 @@ import contextlib
 import functools
 import itertools
 import pickle
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any
 
-from effcap.support.errors import EffcapError, InputError
+import cloudpickle
+
+from effcap.support.errors import EffcapError, InputError, library_warnings_off
 from effcap.support.version import __version__
 from effcap.sweeps.study import Chunk, Study
 
-_KEPT = 4
+_KEPT, _MOST_REFUSALS = 4, 3
 _KNOWN: dict[str, Study] = {}  # in each process: the last few studies
 
 
@@ -40,24 +42,36 @@ def _compute(fingerprint: str, number: int, _ticket: int) -> Chunk | None:
     return None if study is None else study.compute(number)
 
 
+def _install_and_compute(fingerprint: str, version: str, packed: bytes, number: int, ticket: int) -> Chunk | None:
+    _install(fingerprint, version, packed, ticket)
+    return _compute(fingerprint, number, ticket)
+
+
 def run_chunks(
     study: Study, fingerprint: str, numbers: Iterable[int], executor: Executor, window: int
 ) -> Iterator[tuple[int, Chunk]]:
     """Each chunk as it finishes, with at most `window` in flight."""
-    pack = functools.cache(lambda: pickle.dumps(study))
+    pack = functools.cache(lambda: cloudpickle.dumps(study))  # plain pickle cannot send a local class
     tickets = itertools.count()  # some executors would reuse the result of an identical call
     waiting, turned_away = collections.deque(numbers), list[int]()
     running: dict[Future[Any], int | None] = {}
+    refusals = collections.Counter[int]()
+
+    def send(work: Callable[..., Any], *arguments: int) -> Future[Any]:
+        with library_warnings_off():  # Dask remarks on anything large
+            return executor.submit(work, fingerprint, __version__, pack(), *arguments, next(tickets))
+
     _remember(fingerprint, study)
     try:
         while waiting or running or turned_away:
             if turned_away and None not in running.values():
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    running[executor.submit(_install, fingerprint, __version__, pack(), next(tickets))] = None
+                running[send(_install)] = None
             while waiting and len(running) + len(turned_away) < window:
                 number = waiting.popleft()
-                running[executor.submit(_compute, fingerprint, number, next(tickets))] = number
+                if refusals[number] < _MOST_REFUSALS:
+                    running[executor.submit(_compute, fingerprint, number, next(tickets))] = number
+                else:
+                    running[send(_install_and_compute, number)] = number
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 done, chunk = running.pop(future), future.result()
                 if done is None:
@@ -65,6 +79,7 @@ def run_chunks(
                     turned_away.clear()
                 elif chunk is None:
                     turned_away.append(done)
+                    refusals[done] += 1
                 else:
                     yield done, chunk
     except (EffcapError, MemoryError):

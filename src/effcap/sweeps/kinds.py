@@ -6,48 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.control.solve import solve
+from effcap.analysis.bootstrap import capacity_limits
 from effcap.fading.base import Fading
 from effcap.link.design import design, max_rate
 from effcap.queueing.simulate import simulate
 from effcap.signals.base import Signal
+from effcap.solvers.solve import solve
+from effcap.support.options import ARGUMENTS
 
 _POWER, _RATE = "noise power", "bit/s/Hz"
-QUANTITIES = {
-    "snr_db": ("Average SNR", "dB"),
-    "theta": ("QoS exponent θ", "1/bit"),
-    "tb": ("Frame length TB", "symbols"),
-    "peak_db": ("Power cap", "dB"),
+QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.items() if option.allowed} | {
     "effective_capacity": ("Effective capacity", _RATE),
+    "capacity_low": ("Lower 95% limit", _RATE),
+    "capacity_high": ("Upper 95% limit", _RATE),
     "mean_rate": ("Mean rate", _RATE),
     "average_power": ("Average power", _POWER),
     "peak_power": ("Peak power", _POWER),
     "ebn0_db": ("Eb/N0", "dB"),
     "log_cutoff": ("ln(cutoff gain)", "1"),
     "silent_probability": ("Share of silent frames", "1"),
-    "rate": ("Rate", "bit/s"),
-    "violation": ("Violation probability", "1"),
-    "delay": ("Delay", "s"),
-    "buffer": ("Buffer", "bit"),
-    "bandwidth": ("Bandwidth", "Hz"),
-    "frame": ("Frame", "s"),
-    "path_loss_db": ("Path loss", "dB"),
-    "noise_figure_db": ("Noise figure", "dB"),
-    "peak_limit_dbm": ("Power cap", "dBm"),
-    "doppler": ("Doppler shift", "Hz"),
-    "gap_db": ("Coding gap", "dB"),
-    "packet_error": ("Packet error probability", "1"),
-    "circuit_power": ("Circuit power", "W"),
-    "amplifier_efficiency": ("Amplifier efficiency", "1"),
-    "min_bits_per_joule": ("Efficiency floor", "bit/J"),
-    "seed": ("Seed", "1"),
-    "average_dbm": ("Average power", "dBm"),
     "peak_dbm": ("Peak power", "dBm"),
     "bits_per_joule": ("Energy efficiency", "bit/J"),
     "measured_violation": ("Measured violation", "1"),
-    "frames": ("Frames", "1"),
-    "arrival": ("Arrival rate", _RATE),
-    "deadline": ("Deadline", "frames"),
+    "predicted_violation": ("Predicted violation", "1"),
     "violation_low": ("Lower 95% limit", "1"),
     "violation_high": ("Upper 95% limit", "1"),
     "observed": ("Violation observed", "1"),
@@ -56,17 +37,23 @@ QUANTITIES = {
 }
 """Each axis's and each figure's name in words, and its unit."""
 
+BANDS = {"effective_capacity": ("capacity_low", "capacity_high"), "violation": ("violation_low", "violation_high")}
+"""The figures that hold another's 95% interval."""
+
 
 class Answer(NamedTuple):
     """The figures of some points, in the order of the kind's `figures`."""
 
     figures: list[Any]
-
     warnings: tuple[str, ...]
 
 
 class Kind(NamedTuple):
-    """`compute` takes the points' arguments: arrays for the `batched` ones, and otherwise single values."""
+    """`compute` takes the points' arguments: arrays for the `batched` ones, and otherwise single values.
+
+    A store's chunks follow the order of the axes and of the figures. So a name may be added at the end of
+    `optional` or of `figures`, and none may ever move.
+    """
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
@@ -75,83 +62,61 @@ class Kind(NamedTuple):
     compute: Callable[[Signal, Fading, dict[str, Any]], Answer]
 
 
+# fmt: off
 _SOLVING = ("snr_db", "theta", "peak_db", "tb")
 _SOLVED = (
-    "effective_capacity",
-    "mean_rate",
-    "average_power",
-    "peak_power",
-    "ebn0_db",
-    "log_cutoff",
-    "silent_probability",
+    "effective_capacity", "mean_rate", "average_power", "peak_power", "ebn0_db", "log_cutoff", "silent_probability",
 )
 _LINK = ("violation", "bandwidth", "path_loss_db")
 _LINK_OPTIONS = (
-    *("policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error"),
-    *("circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed"),
+    "policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error",
+    "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed",
 )
-_SIZED = ("peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation")
+_SIZED = ("peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation", "predicted_violation")
+_SIMULATING = ("policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed")
+_SIMULATED = (
+    "violation", "violation_low", "violation_high", "observed", "decay_rate", "stable", "mean_rate", "average_power",
+)
+# fmt: on
 
 
-def _solved(signal: Signal, fading: Fading, given: dict[str, Any], errors: str) -> Any:
-    given.setdefault("tb", signal._blocklength or 1)
-    return solve(signal, fading, **given, errors=errors, workers=1)
+def _solved(signal: Signal, fading: Fading, arguments: dict[str, Any], errors: str) -> Any:
+    arguments = {"tb": signal.codeword_length or 1} | arguments
+    return solve(signal, fading, **arguments, errors=errors, workers=1)
 
 
-def _solve(signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
-    solution = _solved(signal, fading, given, "record")
-    return Answer([getattr(solution, name) for name in _SOLVED], solution.warnings)
+def _solve(signal: Signal, fading: Fading, arguments: dict[str, Any], *, with_bands: bool = False) -> Answer:
+    solution = _solved(signal, fading, arguments, "record")
+    bands: Any = capacity_limits(solution) if with_bands and fading.is_measured else []
+    return Answer([*(getattr(solution, name) for name in _SOLVED), *bands], solution.warnings)
 
 
-def _size(size: Callable[..., Any], sought: str, signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
-    sized = size(signal, fading, **given, workers=1)
+def _size(size: Callable[..., Any], sought: str, signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answer:
+    sized = size(signal, fading, **arguments, workers=1)
     figures = (getattr(sized, name) for name in (sought, *_SIZED))
     return Answer([np.nan if value is None else value for value in figures], sized.warnings)
 
 
-def _simulate(signal: Signal, fading: Fading, given: dict[str, Any]) -> Answer:
-    rest: dict[str, Any] = {"seed": 0, **given}
-    solution = _solved(
-        signal, fading, {name: rest.pop(name) for name in (*_SOLVING, "policy") if name in rest}, "raise"
-    )
+def _simulate(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answer:
+    rest: dict[str, Any] = {"seed": 0, **arguments}
+    solving = {name: rest.pop(name) for name in (*_SOLVING, "policy") if name in rest}
     deadlines = rest.pop("deadline")
-    run = simulate(solution, **rest, workers=1)
+    run = simulate(_solved(signal, fading, solving, "raise"), **rest, workers=1)
     tail = run.tail(deadlines)
-    figures = [
-        tail.probability,
-        tail.low,
-        tail.high,
-        tail.observed,
-        run.decay_rate,
-        run.stable,
-        run.mean_rate,
-        run.average_power,
-    ]
-    return Answer(figures, run.warnings)
+    of_run = [run.decay_rate, run.stable, run.mean_rate, run.average_power]
+    return Answer([tail.probability, tail.low, tail.high, tail.observed, *of_run], run.warnings)
+
+
+def _sizing(size: Callable[..., Any], known: str, sought: str) -> Kind:
+    return Kind((known, *_LINK), _LINK_OPTIONS, (sought, *_SIZED), (), functools.partial(_size, size, sought))
 
 
 KINDS = {
-    "solve": Kind(_SOLVING[:2], ("policy", *_SOLVING[2:]), _SOLVED, _SOLVING, _solve),
-    "design": Kind(
-        ("rate", *_LINK), _LINK_OPTIONS, ("average_dbm", *_SIZED), (), functools.partial(_size, design, "average_dbm")
-    ),
-    "max_rate": Kind(
-        ("average_dbm", *_LINK), _LINK_OPTIONS, ("rate", *_SIZED), (), functools.partial(_size, max_rate, "rate")
-    ),
-    "simulate": Kind(
-        ("snr_db", "theta", "frames", "deadline"),
-        ("policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed"),
-        (
-            "violation",
-            "violation_low",
-            "violation_high",
-            "observed",
-            "decay_rate",
-            "stable",
-            "mean_rate",
-            "average_power",
-        ),
-        ("deadline",),
-        _simulate,
-    ),
+    "solve": Kind(("snr_db", "theta"), ("policy", "peak_db", "tb"), _SOLVED, _SOLVING, _solve),
+    "design": _sizing(design, "rate", "average_dbm"),
+    "max_rate": _sizing(max_rate, "average_dbm", "rate"),
+    "simulate": Kind(("snr_db", "theta", "frames", "deadline"), _SIMULATING, _SIMULATED, ("deadline",), _simulate),
 }
+SOLVE_WITH_BANDS = KINDS["solve"]._replace(
+    figures=(*_SOLVED, *BANDS["effective_capacity"]), compute=functools.partial(_solve, with_bands=True)
+)

@@ -7,11 +7,11 @@ import numpy as np
 
 from effcap.files.opening import PathLike
 from effcap.files.writing import output_format, write_csv, write_mat, writing
+from effcap.sweeps.options import OUT
+from effcap.sweeps.results import INPUTS
 
 if TYPE_CHECKING:
     import xarray
-
-FORMATS = ("nc", "csv", "mat")
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -34,7 +34,7 @@ def save_sweep(dataset: "xarray.Dataset", path: PathLike) -> None:
 
     In a MAT file, `status` and `reason` are indices from 1 into `status_names` and `reason_names`.
     """
-    kind = output_format(path, FORMATS)
+    kind = output_format(path, OUT.formats, dataset.encoding.get(INPUTS, ()))
     if kind == "nc":
         with writing(path) as scratch:
             dataset.to_netcdf(scratch, engine="h5netcdf")

@@ -1,32 +1,31 @@
 """A grid of cases, cut into chunks that can be computed anywhere and in any order."""
 
-import hashlib
-import json
 import math
 import os
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.control.forms import POLICIES
-from effcap.control.setting import settle
 from effcap.fading.base import Fading
-from effcap.fading.markov import Markov
-from effcap.files.descriptions import describe
 from effcap.files.named import fading_or_file, signal_or_file
+from effcap.queueing.simulate import METHODS
 from effcap.signals.base import Signal
+from effcap.solvers.choice import solver_for
+from effcap.solvers.scalar.named_policies import NAMED_POLICIES
 from effcap.support.arrays import Floats
-from effcap.support.checks import DECIBELS, Range, reals, vector
+from effcap.support.checks import Range, reals, vector
 from effcap.support.errors import InfeasibleError, InputError, muted
 from effcap.support.names import choose, unknown
-from effcap.sweeps.kinds import KINDS
+from effcap.support.options import ARGUMENTS
+from effcap.sweeps.kinds import KINDS, SOLVE_WITH_BANDS
+from effcap.sweeps.law_axes import expand
 
 MOST_POINTS = 200_000_000
 
-_CHOICES = {"policy": POLICIES, "method": ("plain", "tilted")}
+_CHOICES = {"policy": NAMED_POLICIES, "method": METHODS}
 _NUMBER = Range(-math.inf, math.inf, "a number")
 # Stores hold chunks of these sizes, so changing them takes a new store format.
-_BATCH, _BATCH_ON_CHAINS = 8192, 8
+_BATCH, _SLOW_BATCH = 8192, 8
 
 
 class Chunk(NamedTuple):
@@ -41,46 +40,43 @@ class Chunk(NamedTuple):
 class Study:
     """Its axes are ordered so that those which one call can take as arrays come last."""
 
-    def __init__(self, kind: str, signals: Any, fadings: Any, arguments: dict[str, Any]) -> None:
-        self.kind = choose("kind", kind, KINDS)
-        spec = KINDS[self.kind]
-        given = {name: value for name, value in arguments.items() if value is not None}
-        for name in given.keys() - {*spec.required, *spec.optional}:
+    def __init__(self, kind: str, signals: Any, fadings: Any, arguments: dict[str, Any], with_bands: bool) -> None:
+        self.kind, self.with_bands = choose("kind", kind, KINDS), with_bands
+        self.spec = spec = SOLVE_WITH_BANDS if with_bands else KINDS[self.kind]
+        if with_bands and self.kind != "solve":
+            raise InputError(f"bootstrap gives bands on a trace's capacity, which a {self.kind} sweep does not have")
+        arguments = {name: value for name, value in arguments.items() if value is not None}
+        for name in arguments.keys() - {*spec.required, *spec.optional}:
             raise unknown(f"{self.kind} axis", name, (*spec.required, *spec.optional))
-        if missing := [name for name in spec.required if name not in given]:
+        if missing := [name for name in spec.required if name not in arguments]:
             raise InputError(f"a {self.kind} sweep needs {' and '.join(missing)}")
-        names = [name for name in (*spec.required, *spec.optional) if name in given]
-        self.dims = [
-            "signal",
-            "fading",
-            *(name for name in names if np.ndim(given[name]) or name in ("snr_db", "theta")),
-        ]
-        self.axes = {name: _axis(name, given[name]) for name in sorted(names, key=lambda name: name in spec.batched)}
-        signals, fadings = _several("signals", signals), _several("fadings", fadings)
-        self.shape = (len(signals), len(fadings), *map(len, self.axes.values()))
-        _require_room(self.shape, len(spec.figures))
+        names = [name for name in (*spec.required, *spec.optional) if name in arguments]
+        self.axes = {name: _axis(name, arguments[name]) for name in sorted(names, key=spec.batched.__contains__)}
+        signals, self.laws = _several("signals", signals), expand(_several("fadings", fadings))
+        varied = [name for name in names if np.ndim(arguments[name]) or name in ("snr_db", "theta")]
+        self.dims = ["signal", "fading", *self.laws.parameters, *varied]
+        self.shape = (len(signals), len(self.laws.fadings), *map(len, self.axes.values()))
+        _require_room((len(signals), *self.laws.places.shape, *self.shape[2:]), len(spec.figures))
         self.signals: list[Signal] = [signal_or_file(signal) for signal in signals]
-        self.fadings: list[Fading] = [fading_or_file(fading) for fading in fadings]
-        self._check_values()
+        self.fadings: list[Fading] = [fading_or_file(fading) for fading in self.laws.fadings]
+        if with_bands and not any(fading.is_measured for fading in self.fadings):
+            raise InputError("bootstrap needs a measured trace among the channels; a law's capacity is exact")
+        for name in self.axes.keys() & KINDS["solve"].batched:  # refuse a mistyped axis, not each of its points
+            ARGUMENTS[name].checked_array(self.axes[name])
         self._group = math.prod(len(self.axes[name]) for name in spec.batched if name in self.axes)
-        self._batch = (
-            _BATCH_ON_CHAINS if self.kind == "solve" and any(isinstance(f, Markov) for f in self.fadings) else _BATCH
-        )
+        is_slow = self.kind == "solve" and (with_bands or any(solver_for(law).is_slow for law in self.fadings))
+        self._batch = _SLOW_BATCH if is_slow else _BATCH
         self._parts = -(-self._group // self._batch)
         self.chunks = math.prod(self.shape) // self._group * self._parts
 
-    def _check_values(self) -> None:
-        """Refuse a mistyped axis at once, rather than record it at many points."""
-        if "theta" in self.axes:
-            reals("snr_db", self.axes["snr_db"], DECIBELS)
-            for name in {"theta", "tb", "peak_db"} & self.axes.keys():
-                settle(
-                    "gaussian",
-                    "awgn",
-                    **{"theta": 0, "tb": 1, "peak_db": None} | {name: self.axes[name]},
-                    errors="raise",
-                    workers=None,
-                )
+    def sizes(self) -> dict[str, int]:
+        """The length of each of the result's dimensions."""
+        lengths = {"signal": self.signals, "fading": self.laws.stems, **self.laws.parameters, **self.axes}
+        return {name: len(lengths[name]) for name in self.dims}
+
+    def numeric_dims(self) -> list[str]:
+        """The dimensions whose values are numbers."""
+        return [name for name in self.dims if name not in ("signal", "fading", *_CHOICES)]
 
     def span(self, number: int) -> slice:
         """A chunk's points in the flattened grid."""
@@ -89,42 +85,22 @@ class Study:
             group * self._group + part * self._batch, group * self._group + min((part + 1) * self._batch, self._group)
         )
 
-    def fingerprint(self) -> str:
-        """It changes with anything that could change a result."""
-
-        def digest(array: Any) -> Any:
-            return hashlib.sha256(np.ascontiguousarray(array, dtype=float).data).hexdigest()
-
-        def rounded(array: Any) -> Any:
-            # Derived points and thresholds may differ in their last digits between machines and releases.
-            return [float(f"{value:.10g}") for value in np.round(array, 14).ravel().tolist()]
-
-        signals = json.loads(json.dumps(list(map(describe, self.signals)), default=rounded))
-        laws = [describe(fading) for fading in self.fadings]
-        tables = [
-            fading._marginal.log_density
-            for fading, law in zip(self.fadings, laws, strict=True)
-            if law["kind"] == "omitted"
-        ]
-        content = [self.kind, signals, laws, tables, self.axes]
-        return hashlib.sha256(json.dumps(content, default=digest, sort_keys=True).encode()).hexdigest()
-
     def compute(self, number: int) -> Chunk:
         """A chunk's results. A point that fails takes no other with it."""
-        span, spec = self.span(number), KINDS[self.kind]
+        span, spec = self.span(number), self.spec
         signal, fading, *places = np.unravel_index(np.arange(span.start, span.stop), self.shape)
         sent, channel, count = self.signals[signal[0]], self.fadings[fading[0]], len(signal)
         figures, outcome = np.full((len(spec.figures), count), math.nan), np.zeros(count, np.int32)
         notes, warnings, pending = {("ok", ""): 0}, dict[str, None](), [slice(0, count)]
         while pending:
             part = pending.pop()
-            given = {
+            arguments = {
                 name: values[place[part]] if name in spec.batched else values[place[0]]
                 for (name, values), place in zip(self.axes.items(), places, strict=True)
             }
             try:
                 with muted():
-                    answer = spec.compute(sent, channel, given)
+                    answer = spec.compute(sent, channel, arguments)
             except MemoryError:
                 raise
             except Exception as error:  # whatever it is, the other points are worth keeping
@@ -134,7 +110,7 @@ class Study:
                 else:
                     outcome[part] = notes.setdefault(_note(error), len(notes))
                 continue
-            for row, values in zip(figures, answer.figures, strict=True):
+            for row, values in zip(figures, answer.figures, strict=False):
                 row[part] = values
             if np.any(missed := np.isnan(figures[0, part])):
                 outcome[part][missed] = notes.setdefault(("unconverged", "the solver missed its tolerance"), len(notes))

@@ -1,0 +1,1 @@
+"""Questions that take many solves: comparisons, efficiency, limits, intervals and fits."""

@@ -1,0 +1,1 @@
+"""Fading in time: draws frames, with the true gains and what the transmitter sees."""

@@ -1,0 +1,77 @@
+"""What every channel in time offers.
+
+Frames come in numbered blocks, each with its own random stream, so threads cannot change them.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from effcap.fading.base import Fading
+from effcap.support.arrays import Floats
+
+BLOCK = 1 << 16
+
+ServiceLaw: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+"""Given gains: the chances of what a frame may deliver, and for each chance those bits per symbol at each gain."""
+
+
+class Frames(NamedTuple):
+    """A block of frames."""
+
+    gains: Floats
+    """The true power gains."""
+    seen: Any
+    """What the transmitter sees: gains, or indices into the channel's `states`."""
+
+
+class LongRunTail(NamedTuple):
+    """A queue's overflow at a distant level, from the rate at which its tail decays."""
+
+    log_probability: float
+    """If the queue is unstable it is above 0, by more the greater the overload."""
+    queue_memory: float
+    """The frames in which the queue forgets its length."""
+    coarseness: float
+    """What one fade adds to the queue, over the bits in which the tail falls by e. It must be small for an estimate."""
+    is_bound: bool
+
+
+class Channel(ABC):
+    """Fading in time."""
+
+    description: str
+    block = BLOCK
+    length: float = math.inf
+    """The frames that it can supply."""
+    memory = 1.0
+    """About how many frames a fade lasts."""
+    span: float = math.inf
+    """The frames over which the draws keep the channel's correlation."""
+    is_independent = False
+    doppler: float | None = None
+    """The greatest Doppler shift in hertz, if that is what moves it."""
+    states: Floats | None = None
+    """If not None, the transmitter sees which of these gains a frame has."""
+    in_order = False
+    """Whether each block continues the last, so that they must be drawn in order, from 0."""
+
+    def __init__(self, fading: Fading) -> None:
+        self.fading = fading
+
+    @abstractmethod
+    def draw(self, number: int, rng: np.random.Generator) -> Frames:
+        """The block with this number."""
+
+    def long_run_tail(self, service: ServiceLaw, mean: float, arrival: float, backlog: float) -> LongRunTail | None:
+        """P(queue > `backlog`) without simulating, where the memory has a law. Units are bits per symbol."""
+        return None
+
+
+def depth_of_fades(shortfalls: Floats, weights: Floats) -> float:
+    """How far the service typically falls below its mean, in the frames that weigh most in a long sum."""
+    shortfalls = np.maximum(shortfalls, 0)
+    return float(np.sum(weights * shortfalls**3) / max(np.sum(weights * shortfalls**2), 1e-300))

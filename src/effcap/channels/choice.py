@@ -1,0 +1,22 @@
+"""Chooses how a kind of fading moves in time."""
+
+from effcap.channels.base import Channel
+from effcap.channels.chain import Chain
+from effcap.channels.doppler import Doppler
+from effcap.channels.independent import Independent
+from effcap.channels.replay import Replay
+from effcap.fading.base import Fading
+from effcap.fading.markov import Markov
+from effcap.fading.trace import Trace
+from effcap.support.errors import InputError
+
+
+def channel_of(fading: Fading, doppler: float | None = None, frame: float | None = None) -> Channel:
+    """The fading with its memory. `doppler` is in hertz, and `frame` in seconds."""
+    if doppler is not None:
+        if frame is None:
+            raise InputError("doppler is in hertz, so it needs the frame's length in seconds, as frame")
+        return Doppler(fading, doppler, frame)
+    if isinstance(fading, Trace):
+        return Replay(fading, frame / fading.interval if frame and fading.interval else 1.0)
+    return Chain(fading) if isinstance(fading, Markov) else Independent(fading)

@@ -1,0 +1,63 @@
+"""Clarke's model of a moving terminal."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from effcap.channels.base import BLOCK, Channel, Frames, LongRunTail, ServiceLaw
+from effcap.channels.doppler_tail import DopplerTail
+from effcap.fading.base import Fading
+from effcap.support.caching import computed_once
+from effcap.support.errors import InputError
+
+_PERIODS = 500  # in a block: fewer would cut off the long fades that fill a queue
+_SLOWEST, _FASTEST = _PERIODS / 2**24, 20.0  # Doppler cycles in a frame
+
+
+class Doppler(Channel):
+    """Drawn by FFT. Any direct path is at rest.
+
+    Sums of sinusoids, or blocks scaled to unit power, would understate the tail of a queue.
+    """
+
+    description = "Doppler fading"
+
+    def __init__(self, fading: Fading, doppler: float, frame: float = 1.0) -> None:
+        super().__init__(fading)
+        self.doppler, cycles = doppler, doppler * frame
+        if (k := fading.k_factor()) is None:
+            raise InputError(f"doppler needs Rayleigh or Rician fading, and {fading.name} is neither")
+        if not _SLOWEST <= cycles <= _FASTEST:
+            raise InputError(f"doppler × frame is {cycles:g}; it must be from {_SLOWEST:.1g} to {_FASTEST:g}")
+        self.span = self.block = max(BLOCK, 1 << math.ceil(math.log2(_PERIODS / cycles)))
+        self.cycles, self.k, self.memory = cycles, k, max(1.0, 0.5 / cycles)
+        reach = math.ceil(cycles * self.block)
+        lines = np.arange(-reach, reach + 1)
+        # The spectrum's integral over each bin, folded back where the frames undersample it.
+        masses = np.diff(np.arcsin(np.clip((np.append(lines, reach + 1) - 0.5) / (cycles * self.block), -1, 1))) / np.pi
+        masses = np.bincount(lines % self.block, masses, self.block)
+        self._bins = np.flatnonzero(masses)
+        self._weights = np.sqrt(masses[self._bins] / (2 + 2 * k)).astype(np.float32)
+        self._direct = np.float32(math.sqrt(k / (1 + k)))
+
+    def amplitudes(self, rng: np.random.Generator) -> Any:
+        """One block of the complex channel, at mean power 1."""
+        from scipy import fft
+
+        spectrum = np.zeros(self.block, np.complex64)
+        spectrum[self._bins] = rng.standard_normal(2 * len(self._bins), np.float32).view(np.complex64) * self._weights
+        spectrum[0] += self._direct
+        return fft.fft(spectrum, overwrite_x=True)
+
+    def draw(self, number: int, rng: np.random.Generator) -> Frames:
+        squares = np.square(self.amplitudes(rng).view(np.float32))
+        gains = np.multiply(squares[::2] + squares[1::2], self.fading.mean, dtype=float)
+        return Frames(gains, gains)
+
+    @computed_once
+    def _tail(self) -> DopplerTail:
+        return DopplerTail(self.k, self.fading.mean, self.cycles, self.memory)
+
+    def long_run_tail(self, service: ServiceLaw, mean: float, arrival: float, backlog: float) -> LongRunTail:
+        return self._tail.estimate(service, mean, arrival, backlog)

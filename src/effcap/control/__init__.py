@@ -1,1 +1,0 @@
-"""Power policies, their scores and the search for the best one."""

@@ -1,0 +1,123 @@
+"""What a search may tune, and the policies that result.
+
+A member has a shape, and a margin in dB: more power, or less rate. The greater the margin, the less it is late.
+"""
+
+import dataclasses
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcap.link.link import Link
+from effcap.solvers.evaluate import evaluate
+from effcap.solvers.solution import Solution
+from effcap.solvers.solve import solve
+from effcap.support.arrays import Floats
+
+BudgetAndRate = Callable[[Any], tuple[Any, Any]]
+"""Given margins: the budgets in dB and the rates in bit/s."""
+
+
+class Member(NamedTuple):
+    """A policy, scored on the link's own fading, and the rate that it is to carry."""
+
+    solution: Solution
+    rate: float
+
+
+class Lanes(NamedTuple):
+    """Several members, as far as a replay needs them."""
+
+    bits: Floats
+    """Per symbol, by gain and member."""
+    mean_rates: Floats
+    rates: Floats
+
+
+class PolicyFamily(ABC):
+    """Policies that differ in shape and in margin."""
+
+    def shapes(self) -> list[Any]:
+        """A coarse grid."""
+        return [None]
+
+    def neighbours(self, shape: Any, step: float) -> list[Any]:
+        """Shapes near one, for steps from 1 down."""
+        return []
+
+    @abstractmethod
+    def member(self, shape: Hashable, margin_db: float) -> Member:
+        """One policy."""
+
+    def lanes(self, shape: Hashable, margins_db: Floats, gains: Floats) -> Lanes:
+        """Many policies of one shape."""
+        solutions, rates = zip(*(self.member(shape, margin) for margin in margins_db.tolist()), strict=True)
+        bits = np.column_stack([one.rate(gains) for one in solutions])
+        return Lanes(bits, np.array([one.mean_rate for one in solutions]), np.array(rates))
+
+    def cost(self, shape: Hashable, margin_db: float) -> float:
+        """What the search minimises among the shapes."""
+        return margin_db
+
+
+class Tuning(NamedTuple):
+    """A shape of the solver's policies."""
+
+    log_theta: float
+    """Over the value for independent frames."""
+    cap_db: float = 60.0
+    """Over the budget. From 45 dB it is no cap."""
+
+
+_LOG_THETAS = (0.0, 1.3, 2.6, 3.9, 5.2)
+_CAPS_DB = (60.0, 24.0, 16.0, 8.0)
+
+
+class TunedPolicies(PolicyFamily):
+    """The link's named policy for independent frames, with a theta and a cap that are free."""
+
+    def __init__(self, link: Link, budget_and_rate: BudgetAndRate) -> None:
+        self._link, self._budget_and_rate, self._gains = link, budget_and_rate, link.fading.without_memory()
+        self.has_theta = link.policy in ("optimal", "gaussian", "low-power")
+        self._has_cap = link.policy != "constant"
+
+    def shapes(self) -> list[Tuning]:
+        thetas, caps = _LOG_THETAS[: None if self.has_theta else 1], _CAPS_DB[: None if self._has_cap else 1]
+        return list(itertools.starmap(Tuning, itertools.product(thetas, caps)))
+
+    def neighbours(self, shape: Tuning, step: float) -> list[Tuning]:
+        moves = [(0.65 * sign * self.has_theta, 0.0) for sign in (-step, step)]
+        moves += [(0.0, 4 * sign * self._has_cap) for sign in (-step, step)]
+        return [Tuning(shape.log_theta + up, shape.cap_db + over) for up, over in moves if shape.cap_db + over >= 0]
+
+    def _solved(self, shape: Any, margins_db: Any) -> tuple[Solution, Any]:
+        link, (budgets, rates) = self._link, self._budget_and_rate(margins_db)
+        own_cap = budgets + (shape.cap_db if shape.cap_db < 45 else math.inf)
+        caps = np.minimum(own_cap, math.inf if link.radio.peak_db is None else link.radio.peak_db)
+        theta = np.minimum(link.target.theta(rates) * math.exp(shape.log_theta), 1e8 / link.tb) + 0 * margins_db
+        frames: dict[str, Any] = {"theta": theta, "tb": link.tb, "peak_db": caps, "workers": 1}
+        return solve(link.signal, self._gains, snr_db=budgets, policy=link.policy, **frames), rates
+
+    def member(self, shape: Hashable, margin_db: float) -> Member:
+        policy, rate = self._solved(shape, margin_db)
+        return Member(on_real_fading(self._link, policy), float(rate))
+
+    def lanes(self, shape: Hashable, margins_db: Floats, gains: Floats) -> Lanes:
+        policies, rates = self._solved(shape, margins_db)
+        return Lanes(policies.rate(gains[:, None]), policies.mean_rate, np.broadcast_to(rates, len(margins_db)))
+
+    def cost(self, shape: Hashable, margin_db: float) -> float:
+        """The margin, less any of the budget that the shape leaves unspent while the budget is what varies."""
+        if margin_db == math.inf or self._budget_and_rate(margin_db)[0] == self._budget_and_rate(margin_db + 1)[0]:
+            return margin_db
+        return 10 * math.log10(self._solved(shape, margin_db)[0].average_power)
+
+
+def on_real_fading(link: Link, policy: Solution) -> Solution:
+    """A policy that was solved for independent frames, scored on the link's fading."""
+    scored = evaluate(policy, link.signal, link.fading, theta=policy.theta, tb=link.tb)
+    return dataclasses.replace(scored, peak_db=policy.peak_db, warnings=())

@@ -1,0 +1,126 @@
+"""Everything about a link that is fixed, whether its rate or its power is sought."""
+
+import math
+from typing import Any, NamedTuple
+
+from effcap.channels.base import Channel
+from effcap.channels.choice import channel_of
+from effcap.channels.names import as_fading
+from effcap.fading.base import Fading
+from effcap.link.radio import Radio, Supply
+from effcap.link.target import Target
+from effcap.signals.base import Signal
+from effcap.signals.gap import with_gap
+from effcap.signals.registry import as_signal
+from effcap.signals.short_packet import ShortPacket
+from effcap.solvers.scalar.named_policies import NAMED_POLICIES
+from effcap.support import options
+from effcap.support.errors import InputError
+from effcap.support.names import choose, option
+from effcap.support.options import checked_record
+from effcap.support.threads import worker_count
+from effcap.traffic.requirement import Requirement
+
+
+class Waveform(NamedTuple):
+    """What is sent, and in frames of how many seconds."""
+
+    signal: Any
+    frame: float | None
+    gap_db: float
+    packet_error: float | None
+
+
+class Search(NamedTuple):
+    """The kind of policy that is sought, and the seed and the threads of any simulations."""
+
+    policy: str
+    seed: int = 0
+    workers: int | None = None
+
+
+class Link(NamedTuple):
+    """The checked parts."""
+
+    signal: Signal
+    channel: Channel
+    frame: float
+    radio: Radio
+    target: Target
+    supply: Supply
+    policy: str
+    seed: int
+    workers: int
+
+    @property
+    def fading(self) -> Fading:
+        """The channel's law."""
+        return self.channel.fading
+
+    @property
+    def tb(self) -> float:
+        """The symbols in a frame."""
+        return float(self.signal.codeword_length or self.radio.bandwidth * self.frame)
+
+    def requirement(self, rate: float, method: str) -> Requirement:
+        """What a policy for `rate` must carry with it."""
+        return Requirement(
+            arrival=rate / self.radio.bandwidth,
+            frame=self.frame,
+            doppler=self.channel.doppler,
+            deadline=self.target.deadline(rate, self.frame),
+            buffer=self.target.buffer,
+            violation=self.target.violation,
+            peak_db=self.radio.peak_db,
+            method=method,
+        )
+
+
+def build_link(
+    waveform: Waveform, fading: Any, doppler: float | None, radio: Radio, target: Target, supply: Supply, search: Search
+) -> Link:
+    """Check the parts, and that they fit together."""
+    if (target.delay is None) == (target.buffer is None):
+        raise InputError("give exactly one of delay, in seconds, and buffer, in bits")
+    radio = checked_record(radio, "bandwidth", "path_loss_db", "noise_figure_db")
+    target, supply = checked_record(target, "violation"), checked_record(supply, "amplifier_efficiency")
+    frame = None if waveform.frame is None else options.FRAME.checked(waveform.frame)
+    sent, frame = _framed(as_signal(waveform.signal), radio.bandwidth, frame, waveform.packet_error)
+    law = as_fading(fading)
+    if law.is_measured and law.interval is None:
+        raise InputError(
+            f"{law.name} needs the time between its samples, as {option('interval')}. "
+            "To treat the samples as independent frames, pass Discrete(gains)"
+        )
+    if supply.min_bits_per_joule is not None and supply.circuit_power is None:
+        raise InputError("min_bits_per_joule needs circuit_power, in watts, which may be 0")
+    return Link(
+        signal=with_gap(sent, waveform.gap_db),
+        channel=channel_of(law, None if doppler is None else options.DOPPLER.checked(doppler), frame),
+        frame=frame,
+        radio=radio,
+        target=target,
+        supply=supply,
+        policy=choose("policy", search.policy, NAMED_POLICIES),
+        seed=options.SEED.checked(search.seed),
+        workers=worker_count(search.workers),
+    )
+
+
+def _framed(signal: Signal, bandwidth: float, frame: float | None, error: float | None) -> tuple[Signal, float]:
+    """The signal and the frame. For short packets, either one gives the other its length."""
+    if frame is None:
+        if signal.codeword_length is None:
+            raise InputError("frame is needed, in seconds, unless the signal is a short packet with its blocklength")
+        frame = signal.codeword_length / bandwidth
+    symbols = bandwidth * frame
+    if symbols < 1 - 1e-9:
+        raise InputError(f"bandwidth × frame is {symbols:.3g} symbols; a frame needs at least 1. Use hertz and seconds")
+    if error is not None:
+        signal = ShortPacket(signal, blocklength=round(symbols), error=error)
+    if signal.codeword_length is not None and not math.isclose(symbols, signal.codeword_length, rel_tol=1e-6):
+        raise InputError(
+            f"bandwidth × frame is {symbols:.9g} symbols, but a frame carries one codeword of "
+            f"{signal.codeword_length}; that takes a frame of {signal.codeword_length / bandwidth:.9g} s"
+        )
+    return signal, frame

@@ -1,0 +1,41 @@
+"""A link's watts, seconds and hertz."""
+
+import math
+from typing import NamedTuple
+
+_THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
+
+
+class Radio(NamedTuple):
+    """The band and the way from the amplifier to the receiver."""
+
+    bandwidth: float
+    path_loss_db: float
+    noise_figure_db: float
+    peak_limit_dbm: float | None
+
+    @property
+    def unit_dbm(self) -> float:
+        """The transmit power that arrives as strong as the noise at a gain of 1."""
+        return _THERMAL_DBM_PER_HZ + 10 * math.log10(self.bandwidth) + self.noise_figure_db + self.path_loss_db
+
+    @property
+    def peak_db(self) -> float | None:
+        """The cap in the solver's units."""
+        return None if self.peak_limit_dbm is None else self.peak_limit_dbm - self.unit_dbm
+
+    def in_dbm(self, power: float) -> float:
+        """A power in the solver's units, as it is sent."""
+        return 10 * math.log10(power) + self.unit_dbm
+
+
+class Supply(NamedTuple):
+    """What the transmitter draws, and the least efficiency that is acceptable."""
+
+    circuit_power: float | None = None
+    amplifier_efficiency: float = 1.0
+    min_bits_per_joule: float | None = None
+
+    def bits_per_joule(self, rate: float, average_dbm: float) -> float:
+        """The rate over the power drawn."""
+        return float(rate / (10 ** (average_dbm / 10 - 3) / self.amplifier_efficiency + (self.circuit_power or 0.0)))

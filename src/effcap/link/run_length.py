@@ -1,0 +1,48 @@
+"""How many frames a simulation needs before it can show a violation."""
+
+from effcap.link.link import Link
+from effcap.support.errors import InputError
+
+MOST_KEPT, MOST_FRAMES = 1 << 27, 3e10
+
+_SPELLS = 300  # independent late spells that a run should hold: they give about ±15%
+_SHORTEST_SPELL = 40.0  # frames
+_FADES_IN_A_TRACE = 10
+_LEAST_FRAMES = 1 << 22
+
+
+def spell_length(link: Link, queue_memory: float = 0.0) -> float:
+    """The frames that a late spell lasts: as long as a fade, or as the queue takes to drain."""
+    return max(link.channel.memory, _SHORTEST_SPELL, queue_memory)
+
+
+def is_affordable(link: Link, spell: float) -> bool:
+    """Whether enough late spells of this length can be simulated."""
+    return _SPELLS * spell / link.target.violation <= MOST_FRAMES
+
+
+def frames_needed(link: Link, spell: float) -> int:
+    """Enough frames for the target, or all of a trace. A target too rare for either is refused."""
+    channel, violation = link.channel, link.target.violation
+    if link.fading.is_measured:
+        least = _FADES_IN_A_TRACE * channel.memory / channel.length
+        if violation < least:
+            shown = (
+                f"It can show a violation of {least:.2g} or more" if least < 1 else "It can show no violation at all"
+            )
+            raise InputError(
+                f"{link.fading.name} is too short to show a violation of {violation:g}: it lasts "
+                f"{channel.length:,} frames, and a fade about {channel.memory:,.0f}. {shown}. Record for "
+                f"{least / violation:,.1f} times as long, or fit a law and give its Doppler shift"
+            )
+        if channel.length > 4 * MOST_KEPT:
+            raise InputError(
+                f"{link.fading.name} lasts {channel.length:,} frames; at most {4 * MOST_KEPT:,} are allowed"
+            )
+        return int(channel.length)
+    if not is_affordable(link, spell):
+        raise InputError(
+            f"a violation of {violation:g} on {channel.description} would take {_SPELLS * spell / violation:.1g} "
+            f"simulated frames to see; the least that can be sized for here is {_SPELLS * spell / MOST_FRAMES:.1g}"
+        )
+    return max(int(_SPELLS * spell / violation), _LEAST_FRAMES)

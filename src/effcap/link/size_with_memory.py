@@ -1,0 +1,38 @@
+"""Chooses how a link on correlated fading is sized: by the decay rate or by simulation."""
+
+import dataclasses
+
+from effcap.link import verdict
+from effcap.link.calibration import Calibrator
+from effcap.link.families import BudgetAndRate, Member, TunedPolicies, on_real_fading
+from effcap.link.link import Link
+from effcap.link.result import Design, make_design
+from effcap.link.run_length import frames_needed, is_affordable, spell_length
+from effcap.link.size_by_decay import size_by_decay
+from effcap.link.size_by_simulation import size_by_simulation
+from effcap.support.errors import muted
+
+# The decay rate serves once the queue's memory spans this many fades and frames, and no one fade matters much.
+_LONG_IN_FADES, _LONG_IN_FRAMES, _COARSEST = 25.0, 200.0, 1.0
+_FRAMES_FOR_NAIVE = 1 << 24
+
+
+def size_with_memory(link: Link, budget_and_rate: BudgetAndRate, start: float, naive: Member | None) -> Design:
+    """At a margin of `start` no queue is stable, and `naive` is the answer for independent frames."""
+    family = TunedPolicies(link, budget_and_rate)
+    with muted():
+        predicted = None if link.fading.is_measured else size_by_decay(link, family, start)
+        tail = predicted and verdict.long_run_tail(link, predicted)
+        is_fine = tail is not None and tail.coarseness <= _COARSEST
+        spell = spell_length(link, tail.queue_memory if tail and is_fine else 0.0)
+        is_long = is_fine and spell >= max(_LONG_IN_FADES * link.channel.memory, _LONG_IN_FRAMES)
+        naive = naive and naive._replace(solution=on_real_fading(link, naive.solution))
+        if predicted and tail and (is_long or ((is_fine or tail.is_bound) and not is_affordable(link, spell))):
+            member, found = predicted, verdict.by_decay_rate(link, predicted)
+            of_naive = naive and verdict.by_decay_rate(link, naive)
+        else:
+            frames = frames_needed(link, spell)
+            member, found = size_by_simulation(Calibrator(link, family, frames, spell), start)
+            of_naive = naive and verdict.by_simulation(link, naive, min(frames, _FRAMES_FOR_NAIVE), link.seed)
+        independent = make_design(link, naive, of_naive) if naive and of_naive else None
+    return dataclasses.replace(make_design(link, member, found), independent=independent)

@@ -1,0 +1,58 @@
+"""How often a policy misses its target, and how that is known."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+from effcap.channels.base import LongRunTail
+from effcap.link.families import Member
+from effcap.link.link import Link
+from effcap.queueing.decay import decay_rate
+from effcap.queueing.simulate import simulate
+from effcap.queueing.simulation import Simulation
+from effcap.receivers.receiver import Receiver
+from effcap.solvers.solution import policy_of
+from effcap.support.arrays import Floats
+
+METHODS = BOUND, DECAY_RATE, SIMULATION = "bound", "decay rate", "simulation"
+
+
+class Verdict(NamedTuple):
+    """A violation that was never seen is its upper limit, never 0."""
+
+    method: str
+    violation: float
+    confirmation: Simulation | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def by_bound(link: Link, member: Member) -> Verdict:
+    """For independent frames: e^(−θ·backlog), at the θ where the capacity equals the arrivals."""
+    theta = decay_rate(member.solution, link.fading, member.rate / link.radio.bandwidth)[0]
+    return Verdict(BOUND, math.exp(-theta * link.target.backlog(member.rate)))
+
+
+def long_run_tail(link: Link, member: Member) -> LongRunTail | None:
+    """The channel's own estimate for this policy, if it has one."""
+    policy, receiver = policy_of(member.solution), Receiver(link.signal)
+
+    def service(gains: Floats) -> tuple[Floats, Floats]:
+        return receiver.outcomes(gains, *policy.on_states(gains))
+
+    arrival, backlog = member.rate / link.radio.bandwidth, link.target.backlog(member.rate) / link.tb
+    return link.channel.long_run_tail(service, member.solution.mean_rate, arrival, backlog)
+
+
+def by_decay_rate(link: Link, member: Member) -> Verdict:
+    """For a deadline that is long against a fade."""
+    tail = long_run_tail(link, member)
+    assert tail is not None
+    return Verdict(DECAY_RATE, math.exp(min(tail.log_probability, 0)))
+
+
+def by_simulation(link: Link, member: Member, frames: int, seed: int) -> Verdict:
+    """On the simulator's frames for this seed."""
+    arrival, deadline = member.rate / link.radio.bandwidth, link.target.deadline(member.rate, link.frame)
+    timing: dict[str, Any] = {"arrival": arrival, "doppler": link.channel.doppler, "frame": link.frame}
+    run = simulate(member.solution, frames=frames, seed=seed, workers=link.workers, **timing)
+    return Verdict(SIMULATION, run.violation(deadline), dataclasses.replace(run, deadline=deadline))

@@ -1,0 +1,83 @@
+"""The contract of a policy. A policy does not hold its own score."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from effcap.numerics.lookup import WORTHWHILE, Lookup
+from effcap.support.arrays import Floats, Values, floats
+from effcap.support.errors import InputError
+
+GainFunction = Callable[[Floats], Floats]
+
+
+class Decisions(NamedTuple):
+    """What is sent in a block of frames."""
+
+    powers: Floats
+    """In units of the noise power."""
+    bits: Floats
+
+
+class QueuePolicy:
+    """A policy that looks at the queue. The engine compiles `decide` into its loop.
+
+    Args:
+        decide: A `jit.helper` of (tables, what is seen, the bits waiting) that gives (power, bits).
+        tables: Its numbers: an array, or a tuple of arrays and scalars.
+    """
+
+    def __init__(self, decide: Callable[..., tuple[float, float]], tables: Any) -> None:
+        self.decide, self.tables = decide, tables
+
+
+class GainPolicy(ABC):
+    """A power for each gain, whatever the queue holds, at the highest rate that it allows. It may be an array."""
+
+    shape: tuple[int, ...] = ()
+
+    @abstractmethod
+    def levels(self) -> list[tuple[Values, GainFunction]]:
+        """Shares of the frames, and the power that each share sends. Usually there is just one."""
+
+    def on_states(self, gains: Floats) -> tuple[Floats, Floats]:
+        """For one policy: its levels' shares, and the power of each level in each state."""
+        shares, powers = zip(*((share, power(gains)) for share, power in self.levels()), strict=True)
+        return np.array(shares), np.array(powers)
+
+    def kinks(self) -> Floats:
+        """Gains at which the power is known not to be smooth."""
+        return np.empty(0)
+
+    def pick(self, shape: tuple[int, ...], index: Any) -> "GainPolicy":
+        """The policies at `index` of a result of this `shape`."""
+        return self
+
+    def shape_with(self, gains: Floats) -> tuple[int, ...]:
+        """The shape of these policies' powers at `gains`."""
+        try:
+            return np.broadcast_shapes(self.shape, gains.shape)
+        except ValueError:
+            raise InputError(
+                f"z of shape {gains.shape} does not broadcast with solutions of shape {self.shape}"
+            ) from None
+
+    def mean(self, gains: Floats, figure: Callable[[Floats, Floats], Floats]) -> Floats:
+        """The mean over the levels of `figure(gain, power)`."""
+
+        def exact(points: Floats) -> Floats:
+            parts = [share * figure(points, power(points)) for share, power in self.levels()]
+            return floats(sum(parts[1:], parts[0]))
+
+        if self.shape or gains.size < WORTHWHILE:
+            return exact(gains)
+        flat = np.ascontiguousarray(gains).reshape(-1)
+        sample = flat[:: flat.size // 4096]
+        low, high = np.min(sample, where=sample > 0, initial=1e300), sample.max()
+        return Lookup(exact, min(low, high) / 16, high * 4)(flat).reshape(gains.shape)
+
+
+Policy: TypeAlias = GainPolicy | QueuePolicy
+"""From what the transmitter sees, and perhaps its queue, to a power and a number of bits."""

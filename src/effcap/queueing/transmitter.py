@@ -1,0 +1,51 @@
+"""A policy that ignores the queue, made fast for whole blocks of frames."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from effcap.channels.base import Channel
+from effcap.numerics.lookup import WORTHWHILE, Lookup
+from effcap.policies.base import Decisions, GainFunction, GainPolicy
+from effcap.signals.base import Signal
+from effcap.support.arrays import Floats
+
+_BELOW, _ABOVE = 14.0, 8.0  # nats of gain around the law's centre that get a fast table
+
+
+class Transmitter:
+    """The policy's levels are shares of the frames, drawn at random. `frames` is about how many it will send."""
+
+    def __init__(self, policy: GainPolicy, signal: Signal, symbols: float, channel: Channel, frames: float) -> None:
+        def bits(gains: Floats, powers: Floats) -> Floats:
+            with np.errstate(over="ignore"):
+                return symbols * signal.bits(gains * powers)
+
+        def bits_of_level(power: GainFunction, gains: Floats) -> Floats:
+            return bits(gains, power(gains))
+
+        self._powers: list[Any]
+        self.bits: list[Any]
+        """For each level, a function from what is seen to the bits sent."""
+        if channel.states is not None:
+            self.shares, table = policy.on_states(channel.states)
+            self._powers, self.bits = [row.take for row in table], [bits(channel.states, row).take for row in table]
+            return
+        shares, levels = zip(*policy.levels(), strict=True)
+        self.shares, self._powers = np.array(shares), list(levels)
+        self.bits = [functools.partial(bits_of_level, power) for power in levels]
+        if frames > WORTHWHILE:
+            law = channel.fading.marginal
+            ends = max(law.centre - _BELOW, law.least), min(law.centre + _ABOVE, law.top)
+            low, high = (law.scale * math.exp(u) for u in ends)
+            self._powers, self.bits = ([Lookup(one, low, high) for one in own] for own in (self._powers, self.bits))
+
+    def decide(self, seen: Any, rng: np.random.Generator) -> Decisions:
+        """What is sent in each frame."""
+        powers, bits = self._powers[0](seen), self.bits[0](seen)
+        if len(self.shares) > 1:
+            upper = rng.random(len(seen)) < self.shares[1]
+            powers[upper], bits[upper] = self._powers[1](seen[upper]), self.bits[1](seen[upper])
+        return Decisions(powers, bits)

@@ -1,0 +1,1 @@
+"""What arrives: from a decision and the true gain to the bits delivered."""

@@ -1,0 +1,14 @@
+"""The one place that chooses a solver."""
+
+from effcap.fading.base import Fading
+from effcap.fading.markov import Markov
+from effcap.solvers.base import Solver
+from effcap.solvers.markov import MarkovSolver
+from effcap.solvers.scalar.solver import ScalarSolver
+
+_SCALAR, _MARKOV = ScalarSolver(), MarkovSolver()
+
+
+def solver_for(fading: Fading) -> Solver:
+    """The solver for this kind of channel."""
+    return _MARKOV if isinstance(fading, Markov) else _SCALAR

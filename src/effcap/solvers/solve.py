@@ -1,0 +1,52 @@
+"""The main job: the best policy for a power budget."""
+
+from numpy.typing import ArrayLike
+
+from effcap.channels.names import FadingLike
+from effcap.signals.registry import SignalLike
+from effcap.solvers.choice import solver_for
+from effcap.solvers.diagnostics import diagnose
+from effcap.solvers.outcome import solution_fields
+from effcap.solvers.scalar.named_policies import NAMED_POLICIES
+from effcap.solvers.setting import NATS_PER_DB, check_setting
+from effcap.solvers.solution import Solution
+from effcap.support.names import choose
+from effcap.support.options import SNR
+
+
+def solve(
+    signal: SignalLike,
+    fading: FadingLike,
+    *,
+    snr_db: ArrayLike,
+    theta: ArrayLike,
+    tb: ArrayLike = 1,
+    policy: str = "optimal",
+    peak_db: ArrayLike | None = None,
+    errors: str = "raise",
+    workers: int | None = None,
+) -> Solution:
+    """The power policy μ(z) with the greatest effective capacity, −ln E[e^(−θ·TB·I(μz))] / (θ·TB).
+
+    The numeric arguments broadcast.
+
+    Args:
+        signal: A signal or its name, such as `"16qam"`.
+        fading: A channel or its name, a continuous SciPy law, or an array of power gains.
+        snr_db: The budget on E[μ], in dB over the noise power.
+        theta: The QoS exponent per bit. 0 and `inf` are exact limits.
+        tb: The symbols in a frame.
+        policy: `"optimal"`, or one to compare with it at the same budget: `"constant"`, `"gaussian"`,
+            `"mercury"`, `"waterfilling"`, `"inversion"` or `"low-power"`.
+        peak_db: A cap on μ in every frame, in the same dB.
+        errors: With `"record"`, a point that fails gets a `status` and NaN figures instead of raising.
+        workers: The threads for a large batch. All cores by default.
+
+    >>> round(solve("16qam", "rayleigh", snr_db=0, theta=0.1).effective_capacity, 5)
+    0.94711
+    """
+    snr_db = SNR.checked_array(snr_db)
+    setting = check_setting(signal, fading, theta, tb, peak_db, errors, workers, snr_db=snr_db)
+    policy = choose("policy", policy, NAMED_POLICIES)
+    outcome = solver_for(setting.fading).at_budget(setting, policy, snr_db * NATS_PER_DB)
+    return Solution._of(solution_fields(setting, policy, outcome, snr_db, diagnose(setting, outcome)))

@@ -1,0 +1,211 @@
+"""The table of options. The library, the command line, study files and sweeps all read it."""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+from effcap.support import units
+from effcap.support.checks import DECIBELS, FINITE, FRACTION, NON_NEGATIVE, POSITIVE, PROBABILITY, Range
+from effcap.support.option import Form, Option
+
+_Record = TypeVar("_Record", bound=NamedTuple)
+
+_LOSS = Range(0, 400, "from 0 to 400 dB; a loss is positive")
+_PER_HERTZ = "bit/s/Hz"
+
+SIGNAL_NAMES = (
+    "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, or a file of points or of modes"
+)
+
+
+def _grouped(title: str, *members: Option) -> tuple[Option, ...]:
+    return tuple(member.variant(group=title) for member in members)
+
+
+# fmt: off
+SIGNAL = Option("signal", f"{SIGNAL_NAMES}.", "16qam", Form.INPUT, required=True)
+FADING = Option(
+    "fading",
+    "awgn, rayleigh, nakagami:m=2, rician:k_db=5, lognormal:sigma_db=8, or a file with a trace or a chain "
+    "(- for stdin).",
+    "nakagami:m=2", Form.INPUT, required=True,
+)
+POLICY = Option(
+    "policy", "optimal, constant, gaussian, mercury, waterfilling, inversion or low-power.", "constant",
+    default="optimal", label="Policy",
+)
+SEED = Option(
+    "seed", "The same seed gives the same frames.", "1", Form.WHOLE, Range(0, math.inf, ""), default=0, label="Seed"
+)
+WORKERS = Option("workers", "The threads to use. By default all cores.", "1", Form.WHOLE)
+JSON = Option("json", "Print strict JSON instead of a table.", form=Form.SWITCH)
+
+SNR = Option(
+    "snr_db", "The budget on the average power, in dB over the noise. For a column of SNRs, their mean.", "7",
+    units.DECIBELS, DECIBELS, label="Average SNR", unit="dB",
+)
+THETA = Option(
+    "theta", "The QoS exponent per bit. 0 and inf are exact limits.", "0.3", units.NUMBER,
+    Range(0, math.inf, "0 or more; inf is allowed"), required=True, label="QoS exponent θ", unit="1/bit",
+)
+TB = Option(
+    "tb", "The symbols in a frame. By default 1, or a short packet's blocklength.", "20", units.NUMBER, POSITIVE,
+    label="Frame length TB", unit="symbols",
+)
+PEAK = Option(
+    "peak_db", "A cap on the power in every frame, in dB over the noise.", "5.5", units.DECIBELS,
+    Range(DECIBELS.low, math.inf, f"{DECIBELS.low:g} dB or more"), label="Power cap", unit="dB",
+)
+CAPACITY = Option(
+    "capacity", "In place of --snr-db: find the least budget for this many bit/s/Hz.", "1", units.NUMBER,
+    Range(1e-30, 1e30, "a finite rate above 0, in bit/s/Hz"),
+)
+BOOTSTRAP = Option("bootstrap", "For a trace, add a 95% interval on the capacity.", form=Form.SWITCH)
+
+CIRCUIT_OVER_NOISE = Option(
+    "circuit_power", "Linear, in units of the noise power. For watts, use design.", "2", units.NUMBER, NON_NEGATIVE,
+    required=True,
+)
+MIN_EFFICIENCY = Option(
+    "min_efficiency", "A floor, in bit/s/Hz per unit of noise power.", "0.3", units.NUMBER, NON_NEGATIVE
+)
+SHARE = Option("share", "A floor, as a share of the greatest efficiency.", "0.9", units.FRACTION, PROBABILITY)
+
+FRAMES = Option(
+    "frames", "How many to simulate.", "3e4", Form.WHOLE, Range(1, 1e12, ""), default=10_000_000, label="Frames"
+)
+ARRIVAL = Option(
+    "arrival", "In bit/s/Hz. By default a design's rate, or else the effective capacity.", "0.4", units.NUMBER,
+    POSITIVE, label="Arrival rate", unit=_PER_HERTZ,
+)
+METHOD = Option(
+    "method", "plain, or tilted for probabilities down to 1e-15 on independent frames.", "tilted", default="plain",
+    label="Method",
+)
+DEADLINE = Option(
+    "deadline", "To simulate: delays, in frames.", "3", units.NUMBER, NON_NEGATIVE, label="Deadline", unit="frames"
+)
+
+LINK = (
+    RATE, AVERAGE_POWER, DELAY, BUFFER, VIOLATION, BANDWIDTH, FRAME, PATH_LOSS, NOISE_FIGURE, PEAK_LIMIT, GAP, DOPPLER,
+    SPEED, CARRIER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, MIN_BITS_PER_JOULE,
+) = _grouped(
+    "The link; every value needs its unit",
+    Option("rate", "The arrival rate", "300kbps", units.RATE, POSITIVE, label="Rate", unit="bit/s"),
+    Option(
+        "average_dbm", "In place of --rate: find the greatest rate for this budget", "20dBm", units.DBM, DECIBELS,
+        key="average_power", label="Average power", unit="dBm",
+    ),
+    Option("delay", "The deadline", "20ms", units.TIME, POSITIVE, label="Delay", unit="s"),
+    Option("buffer", "In place of --delay: the buffer's size", "8kB", units.SIZE, POSITIVE, label="Buffer", unit="bit"),
+    Option(
+        "violation", "How often the target may be missed", "1e-5", units.FRACTION,
+        Range(1e-300, 1 - 1e-9, "above 0 and below 1"), label="Violation probability",
+    ),
+    Option("bandwidth", "The symbols in a second", "360kHz", units.FREQUENCY, POSITIVE, label="Bandwidth", unit="Hz"),
+    Option("frame", "How long one power and rate are held", "0.5ms", units.TIME, POSITIVE, label="Frame", unit="s"),
+    Option(
+        "path_loss_db", "The loss at a gain of 1", "115dB", units.RATIO, _LOSS, key="path_loss", label="Path loss",
+        unit="dB",
+    ),
+    Option(
+        "noise_figure_db", "The receiver's, by default 0dB", "7dB", units.RATIO, _LOSS, key="noise_figure",
+        label="Noise figure", unit="dB",
+    ),
+    Option(
+        "peak_limit_dbm", "A cap on every frame's power", "23dBm", units.DBM, DECIBELS, key="peak_limit",
+        label="Power cap", unit="dBm",
+    ),
+    Option(
+        "gap_db", "How much more SNR the real code needs", "2dB", units.RATIO, Range(0, 60, "from 0 to 60 dB"),
+        key="gap", label="Coding gap", unit="dB",
+    ),
+    Option(
+        "doppler", "The greatest Doppler shift, if frames are not independent", "100Hz", units.FREQUENCY, POSITIVE,
+        label="Doppler shift", unit="Hz",
+    ),
+    Option("speed", "With --carrier, in place of --doppler", "30km/h", units.SPEED),
+    Option("carrier", "The frequency that turns --speed into a Doppler shift", "3.5GHz", units.FREQUENCY),
+    Option(
+        "circuit_power", "Drawn besides the amplifier's, which adds bit/J to the answer", "100mW", units.WATTS,
+        NON_NEGATIVE, label="Circuit power", unit="W",
+    ),
+    Option(
+        "amplifier_efficiency", "The power sent over the power drawn", "35%", units.FRACTION, FRACTION,
+        label="Amplifier efficiency",
+    ),
+    Option(
+        "min_bits_per_joule", "A floor on the energy efficiency", "2Mbit/J", units.ENERGY, POSITIVE,
+        key="min_efficiency", label="Efficiency floor", unit="bit/J",
+    ),
+)
+PACKET_ERROR = Option("packet_error", "", "", units.FRACTION, PROBABILITY, label="Packet error probability")
+
+SIGNAL_OPTIONS = (BICM, ERROR, BLOCKLENGTH, SIGNAL_VARIABLE, SIGNAL_WHERE, QUADRANT, SIGNAL_DECIMAL) = _grouped(
+    "Signal options",
+    Option("bicm", "Decode bit by bit.", form=Form.SWITCH),
+    Option("error", "Send short packets that are lost this often. In solve, best finds the best share.", "1e-3"),
+    Option("blocklength", "The symbols in a short packet. By default, those in a frame.", "20", Form.WHOLE),
+    Option("variable", "The sheet or variable, in a signal's file that has several.", "B", key="signal_variable"),
+    Option("where", "Keep only these rows of a signal's file", "table=2", Form.TEXTS, key="signal_where"),
+    Option("quadrant", "The file holds one quadrant of the points.", form=Form.SWITCH),
+    Option("decimal", "The decimal mark of a signal's file.", ",", key="signal_decimal"),
+)
+
+FADING_OPTIONS = (COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, INTERVAL, RAW) = _grouped(
+    "Reading a fading file",
+    Option("column", "A name, an index from 0, or two for I and Q", "I,Q"),
+    Option("unit", "db, power or amplitude.", "power"),
+    Option("scale", "Multiply the column by this first: for tenths of a dB", "0.1", units.NUMBER, FINITE),
+    Option("wrap", "Negative values were logged with this added", "64", units.NUMBER, POSITIVE),
+    Option("where", "Keep only these rows; it may be repeated", "sender=p", Form.TEXTS),
+    Option("variable", "The sheet or variable, in a file that has several.", "B"),
+    Option("missing", 'Codes that mean "no value", or none if no number is one', "127,-999", Form.TEXTS),
+    Option("decimal", "The decimal mark, . or , where the text could be read either way.", ","),
+    Option("interval", "The time between samples, if the file does not tell", "1ms", units.TIME, POSITIVE),
+    Option("raw", "Keep the gains as they are, rather than scale them to mean 1.", form=Form.SWITCH),
+)
+
+EXPORT = (SAVE, POINTS, TOLERANCE) = _grouped(
+    "Exporting the policy",
+    Option(
+        "save", "Write a table of gain and power to this JSON, CSV or MAT file.", "table.json", Form.OUTPUT,
+        formats=("json", "csv", "mat"),
+    ),
+    Option("points", "The most rows that it may have.", "12", Form.WHOLE),
+    Option(
+        "tolerance", "Or, the relative error allowed in its capacity and power. By default 1e-4.", "1e-2",
+        units.FRACTION, Range(1e-7, 0.5, "from 1e-7 to 0.5"),
+    ),
+)
+
+PLOTTING = (PLOT, PLOT_DATA, STYLE) = _grouped(
+    "Plotting",
+    Option(
+        "plot", "Draw the result in this PNG, PDF, SVG or EPS file.", "plot.svg", Form.OUTPUT,
+        formats=("png", "pdf", "svg", "eps"),
+    ),
+    Option(
+        "plot_data", "Write the plot's curves as columns to this CSV, DAT, TSV or TXT file.", "plot.dat", Form.OUTPUT,
+        formats=("csv", "dat", "tsv", "txt"),
+    ),
+    Option(
+        "style", "screen, or column for a journal: 3.5 in wide, with no title.", "column", default="screen",
+        choices=("screen", "column"),
+    ),
+)
+# fmt: on
+
+ARGUMENTS = {
+    option.name: option
+    for option in (POLICY, SEED, SNR, THETA, TB, PEAK, FRAMES, ARRIVAL, METHOD, DEADLINE, PACKET_ERROR, *LINK)
+}
+"""The arguments of `solve`, `design` and `simulate`, by name. Each can be an axis of a sweep."""
+
+
+def checked_record(record: _Record, *required: str) -> _Record:
+    """`record` with each field checked as the argument of that name. Any but the `required` may be None."""
+    values: dict[str, Any] = record._asdict()
+    return record._make(
+        None if value is None and name not in required else ARGUMENTS[name].checked(value)
+        for name, value in values.items()
+    )

@@ -1,0 +1,112 @@
+"""Values with units, such as `10ms`, and axes, such as `-10:30:0.5`."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from effcap.support.errors import InputError
+from effcap.support.names import as_number
+
+_QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|(?i:[+-]?inf(?:inity)?|nan))\s*(\S*)\s*")
+_LARGE = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+_LONGEST_AXIS = 10_000_000
+
+
+class Dimension(NamedTuple):
+    """Every spelling that is allowed. A general parser would take `1mbps` as millibits and `3m/s` as milli-/s."""
+
+    example: str
+    units: dict[str, Callable[[float], float]]
+
+
+def _scaled(prefixes: dict[str, float], *names: str, size: float = 1.0) -> dict[str, Callable[[float], float]]:
+    def times(factor: float) -> Callable[[float], float]:
+        return lambda value: float(f"{value * factor:.15g}")  # so that 10ms is exactly 0.01
+
+    return {prefix + name: times(factor * size) for prefix, factor in prefixes.items() for name in names}
+
+
+def _dbm(watts: float) -> float:
+    return 10 * math.log10(watts) + 30 if watts > 0 else math.nan
+
+
+_ONE = {"": 1.0}
+_WATTS = _scaled(_SMALL, "W")
+RATE = Dimension("1Mbps", _scaled(_LARGE, "bps", "bit/s", "b/s"))
+TIME = Dimension("10ms", _scaled(_SMALL, "s") | _scaled(_ONE, "min", size=60) | _scaled(_ONE, "h", size=3600))
+FREQUENCY = Dimension("180kHz", _scaled(_LARGE, "Hz", "hz"))
+SIZE = Dimension(
+    "64kbit",
+    _scaled(_LARGE, "bit", "bits")
+    | _scaled(_LARGE, "B", "byte", "bytes", size=8)
+    | _scaled({"Ki": 2**10, "Mi": 2**20}, "B", size=8),
+)
+RATIO = Dimension("7dB", _scaled(_ONE, "dB", "db"))
+SPEED = Dimension(
+    "30km/h", _scaled(_ONE, "m/s") | _scaled(_ONE, "km/h", "kph", size=1 / 3.6) | _scaled(_ONE, "mph", size=0.44704)
+)
+ENERGY = Dimension("2Mbit/J", _scaled(_LARGE, "bit/J", "b/J"))
+WATTS = Dimension("100mW", _WATTS | {"dBm": lambda dbm: 10 ** (min(dbm, 3000) / 10 - 3)})
+DBM = Dimension(
+    "23dBm",
+    {name: lambda value, convert=convert: _dbm(convert(value)) for name, convert in _WATTS.items()}
+    | {"dBm": float, "dbm": float, "dBW": lambda dbw: dbw + 30},
+)
+FRACTION = Dimension("0.001", _scaled(_ONE, "") | _scaled(_ONE, "%", size=0.01))
+NUMBER = Dimension("0.1", {"": float})
+DECIBELS = Dimension("10", NUMBER.units | RATIO.units)
+
+
+def quantity(what: str, text: Any, dimension: Dimension) -> Any:
+    """The value in the library's unit, where `what` names it in an error. None stays None."""
+    if text is None:
+        return None
+    match = _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", str(text).replace("−", "-")))
+    if match is None or match[2] not in dimension.units:
+        fault = (
+            "is not a number"
+            if match is None
+            else f"has the unit {match[2]!r}, which does not fit"
+            if match[2]
+            else "has no unit"
+        )
+        raise InputError(f"{what} is {text!r}, which {fault}; write it like {dimension.example}")
+    return dimension.units[match[2]](float(match[1]))
+
+
+def axis(what: str, text: Any, dimension: Dimension) -> Any:
+    """One value, or a list from `a,b,c`, `first:last:step`, `first:last:50log` or `first:last:50lin`."""
+    items = text if isinstance(text, list) else str(text).split(",")
+    if not items:
+        raise InputError(f"{what} is empty; it needs at least one value")
+    if len(items) == 1 and ":" not in str(text) and not isinstance(text, list):
+        return quantity(what, text, dimension)
+    return [value for item in items for value in _range(what, str(item), dimension)]
+
+
+def _range(what: str, text: str, dimension: Dimension) -> list[float]:
+    parts = text.split(":")
+    if len(parts) == 1:
+        return [quantity(what, text, dimension)]
+    wrong = InputError(f"{what} is {text!r}; a range is first:last:step, or first:last:50log above 0")
+    first, last = (quantity(what, part, dimension) for part in parts[:2])
+    if len(parts) != 3 or not math.isfinite(last - first):
+        raise wrong
+    if spaced := re.fullmatch(r"(.+)(log|lin)", parts[2].strip()):
+        count = as_number(f"the count in {text!r}", spaced[1])
+        if not (count >= 2 and count.is_integer()) or (spaced[2] == "log" and min(first, last) <= 0):
+            raise wrong
+        step = (last - first) / (count - 1)
+    else:
+        step = quantity(what, parts[2], RATIO if dimension is DBM else dimension)
+        if step == 0 or (last - first) / step < 0:
+            raise wrong
+        count = (last - first) / step + 1 + 1e-9
+    if count > _LONGEST_AXIS:
+        raise InputError(f"{what} {text} has {count:,.0f} points; an axis may have at most {_LONGEST_AXIS:,}")
+    if spaced and spaced[2] == "log":
+        return [float(f"{first * (last / first) ** (index / (count - 1)):.14g}") for index in range(int(count))]
+    digits = 12 - math.floor(math.log10(abs(step) or 1))  # so that -0.3:0.3:0.1 passes through 0
+    return [round(first + index * step, digits) + 0.0 for index in range(int(count))]

@@ -1,0 +1,35 @@
+"""A sweep's options, which are also the keys of a study file."""
+
+from effcap.support import options
+from effcap.support.option import Form, Option
+
+KIND = Option("kind", "solve, design, max_rate or simulate. By default, the one that the rest imply.", "design")
+SIGNALS = Option("signal", "Names or files, between commas or in several options.", "16qam,ook", Form.TEXTS)
+FADINGS = Option("fading", "Likewise. A law's parameter can be an axis", "nakagami:m=1:4:0.5", Form.TEXTS)
+POLICIES = options.POLICY.variant(help="Names, between commas.", form=Form.TEXTS)
+METHODS = options.METHOD.variant(help="To simulate: plain or tilted.", form=Form.TEXTS)
+AXES = (
+    *(options.SNR, options.THETA.variant(required=False), options.TB, options.PEAK),
+    options.FRAMES.variant(help="To simulate: how many frames at each point.", default=None),
+    options.DEADLINE,
+    options.ARRIVAL.variant(help="To simulate: arrival rates, in bit/s/Hz."),
+    options.SEED,
+    *options.LINK,
+)
+OUT = Option(
+    "out",
+    "Write the result to this .nc, .csv or .mat file. Until then, OUT.store lets the run resume.",
+    "grid.csv",
+    Form.OUTPUT,
+    formats=("nc", "csv", "mat"),
+)
+STORE = Option("store", "Keep the finished chunks in this folder instead, also after the run.", "chunks", Form.OUTPUT)
+SCHEDULER = Option("scheduler", "The address of a Dask scheduler to run on.", "nowhere://")
+ALONG = Option("x", "The axis or figure to plot along.", "theta", group="Plotting")
+PLOTTED = Option("y", "The figure to plot.", "mean_rate", group="Plotting")
+
+ALL = (
+    *(KIND, SIGNALS, FADINGS, POLICIES, METHODS, *AXES, options.BOOTSTRAP),
+    *(OUT, STORE, SCHEDULER, options.WORKERS, options.JSON),
+    *(*options.SIGNAL_OPTIONS, *options.FADING_OPTIONS, *options.PLOTTING, ALONG, PLOTTED),
+)

@@ -1,0 +1,120 @@
+"""A sweep's settings, from options or a TOML file, as the library's arguments."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from effcap.channels.names import as_fading
+from effcap.files.named import is_path, load_fading, load_signal
+from effcap.files.opening import reading
+from effcap.support import options
+from effcap.support.errors import InputError, warn
+from effcap.support.names import choose, split_names
+from effcap.support.option import Form, Option
+from effcap.support.settings import Settings
+from effcap.sweeps import options as sweep_options
+from effcap.sweeps.law_axes import split_axes
+from effcap.sweeps.options import FADINGS, SIGNALS
+
+_KIND_WITH = {"rate": "design", "average_dbm": "max_rate", "frames": "simulate"}
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    """The settings in a TOML file, by their flags. Its paths count from its own folder."""
+    with reading(path) as file:
+        try:
+            document = tomllib.loads(file.text.decode())
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"it is not valid TOML: {error}") from None
+        texts = _by_flag("key", document, sweep_options.ALL)
+        for option in (one for one in sweep_options.ALL if one.flag in texts):
+            if option.form is Form.OUTPUT:
+                texts[option.flag] = path.parent / option.parse(texts[option.flag]).expanduser()
+            elif option in (SIGNALS, FADINGS):
+                texts[option.flag] = [_located(entry, path.parent) for entry in _entries(texts[option.flag])]
+    return texts
+
+
+def _by_flag(what: str, table: Mapping[str, Any], known: Iterable[Option]) -> dict[str, Any]:
+    by_key, texts = {option.key or option.name: option for option in known}, dict[str, Any]()
+    for key, value in table.items():
+        option = by_key[choose(what, key, by_key)]
+        if option.flag in texts:
+            warn(f"the study gives {option.flag[2:]} twice, spelt differently; only {key} = {value!r} was used")
+        if value == [] and option is not options.MISSING:
+            raise InputError(f"{key} is empty; it needs at least one value")
+        texts[option.flag] = _as_typed(option, value)
+    return texts
+
+
+def _as_typed(option: Option, value: Any) -> Any:
+    """What only TOML can write, as the command line would."""
+    if option.name == "where" and isinstance(value, dict):
+        return [f"{key}={one}" for key, wanted in value.items() for one in _listed(wanted)]
+    if option is options.COLUMN and isinstance(value, list):
+        return ",".join(map(str, value))
+    return "none" if value == [] else value
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _entries(entries: Any) -> list[dict[str, Any]]:
+    """Each name or file as a table, with the options that are its own."""
+    tables: list[dict[str, Any]] = []
+    for entry in _listed(entries):
+        if isinstance(entry, dict) and ("file" in entry) == ("name" in entry):
+            raise InputError(f"the table {entry} needs either the key file or the key name")
+        tables += [entry] if isinstance(entry, dict) else [{"name": name} for name in split_names([str(entry)])]
+    return tables
+
+
+def _located(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
+    rest = {key: value for key, value in entry.items() if key not in ("file", "name")}
+    name = str(entry.get("file", entry.get("name")))
+    is_file = "file" in entry or ("." in name.partition(":")[0] and (folder / name).is_file())
+    return rest | {"name": str((folder / name).absolute()) if is_file else name}
+
+
+def _own(entry: dict[str, Any], known: Iterable[Option]) -> dict[str, Any]:
+    return _by_flag("option", {key: value for key, value in entry.items() if key != "name"}, known)
+
+
+def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str, Any]]:
+    """The signals, the channels and the keywords of `sweep`."""
+    if missing := [option.flag for option in (SIGNALS, FADINGS) if option not in settings]:
+        raise InputError(f"a sweep needs {' and '.join(missing)}")
+    arguments = settings.keywords(sweep_options.AXES, as_axes=True)
+    for name, texts in settings.keywords([sweep_options.POLICIES, sweep_options.METHODS]).items():
+        words = split_names(texts)
+        arguments[name] = words if len(words) > 1 else words[0]
+    implied = next((kind for name, kind in _KIND_WITH.items() if name in arguments), "solve")
+    arguments |= {"kind": settings[sweep_options.KIND] or implied, "bootstrap": settings[options.BOOTSTRAP]}
+    channels, has_files = _channels(settings)
+    tb = None if isinstance(arguments.get("tb"), list) else arguments.get("tb")
+    signals = [
+        load_signal(
+            settings.for_entry(_own(entry, options.SIGNAL_OPTIONS)), entry["name"], tb, takes_where=not has_files
+        )
+        for entry in _entries(settings.text(SIGNALS))
+    ]
+    return signals, channels, arguments
+
+
+def _channels(settings: Settings) -> tuple[list[Any], bool]:
+    """The channels, and whether any is a file. The options for reading files apply to those that are."""
+    entries = _entries(settings.text(FADINGS))
+    has_axes = [bool(split_axes(entry["name"])[1]) for entry in entries]
+    are_files = [not axes and is_path(entry["name"], as_fading) for entry, axes in zip(entries, has_axes, strict=True)]
+    channels = []
+    for entry, axes, is_file in zip(entries, has_axes, are_files, strict=True):
+        own, hidden = (
+            _own(entry, options.FADING_OPTIONS),
+            () if is_file or not any(are_files) else options.FADING_OPTIONS,
+        )
+        if own and not is_file:
+            raise InputError(f"{' and '.join(own)} can only be given for a file, and {entry['name']} is not one")
+        channels.append(entry["name"] if axes else load_fading(settings.for_entry(own, hidden), entry["name"]))
+    return channels, any(are_files)

@@ -1,0 +1,1 @@
+"""What there is to send, and how late it may be."""
