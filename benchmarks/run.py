@@ -170,7 +170,7 @@ def jobs() -> Rows:
     yield "Job", "Time"
     with tempfile.TemporaryDirectory() as folder:
         yield (
-            "The first command ever, with compiling",
+            "The first command ever",
             spoken(once(lambda: process(*COMMAND, NUMBA_CACHE_DIR=folder, EFFCAP_CACHE_DIR=folder))),
         )
         yield "A later solve command", spoken(seconds(lambda: process(*COMMAND), 3))

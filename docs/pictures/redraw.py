@@ -14,5 +14,8 @@ pictures["nr-policy"] = plots.plot_policy(effcap.solve("nr-cqi1:gap_db=2", "rayl
 sized = effcap.design("64qam", "rayleigh", doppler=10, noise_figure_db=7, **LINK)
 pictures["tail-independent"] = plots.plot_tails(sized.independent.confirmation)
 pictures["tail-doppler"] = plots.plot_tails(sized.confirmation)
+with plots.style("column"):
+    grid = effcap.sweep(["qpsk", "16qam"], ["nakagami:m=1:4:0.5", "rician:k_db=5"], snr_db=10, theta=1)
+    plots.plot_sweep(grid).figure.savefig(HERE / "column.png", dpi=140)
 for name, ax in pictures.items():
     ax.figure.savefig(HERE / f"{name}.png", dpi=90)

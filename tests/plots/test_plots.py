@@ -54,3 +54,76 @@ def test_the_given_axes_get_the_policys_own_curve():
 def test_too_many_curves_are_refused():
     with pytest.raises(effcap.InputError, match="30 curves"):
         plots.plot_sweep(effcap.sweep("qpsk", "awgn", snr_db=range(40), theta=range(30)))
+
+
+GRID = {"snr_db": [0, 10 * np.log10(3), 10 * np.log10(7)], "theta": [0.1, 1]}
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_a_column_figure_fits_a_journal(name, tmp_path):
+    with plots.style("column"):
+        ax = PICTURES[name]()
+    figure = np.ravel(ax)[0].figure
+    figure.savefig(tmp_path / "own.pdf")
+    for kind in ("pdf", "eps", "svg"):
+        plots.save_figure(ax, tmp_path / f"figure.{kind}")
+    for pdf in (tmp_path / "own.pdf", tmp_path / "figure.pdf"):
+        assert (b"/Type3" in pdf.read_bytes(), b"/FontFile2" in pdf.read_bytes()) == (False, True)
+    assert b"/FontType 42" in (tmp_path / "figure.eps").read_bytes()
+    assert figure.get_figwidth() == 3.5
+    assert min(text.get_fontsize() for text in figure.findobj(matplotlib.text.Text) if text.get_text()) >= 8
+    figure.draw_without_rendering()
+    for panel in figure.axes:
+        assert panel.get_title() == ""
+        if panel.get_legend():
+            box = panel.get_legend().get_window_extent()
+            assert not box.overlaps(panel.get_window_extent())
+            assert figure.bbox.x0 <= box.x0 < box.x1 <= figure.bbox.x1
+
+
+def test_the_users_settings_are_respected():
+    own = {"figure.figsize": (4, 3), "lines.linewidth": 3, "axes.prop_cycle": matplotlib.cycler(color=["pink"])}
+    with matplotlib.rc_context(own):
+        ax = plots.plot_policy(solved())
+    assert (*ax.figure.get_size_inches(), ax.lines[0].get_linewidth(), ax.lines[0].get_color()) == (4, 3, 3, "pink")
+
+
+def test_colour_follows_one_dimension_and_dash_another_under_the_fields_names():
+    ax = plots.plot_sweep(effcap.sweep(["16qam", "bpsk"], ["rician:k_db=5", "awgn"], **GRID | {"theta": 1}))
+    assert legend_of(ax) == ["16-QAM", "BPSK", "Rician, K = 5 dB", "AWGN"]
+    colours, dashes = zip(*((line.get_color(), line.get_linestyle()) for line in ax.lines), strict=True)
+    assert colours[0] == colours[1] != colours[2] == colours[3]
+    assert dashes[0] == dashes[2] != dashes[1] == dashes[3]
+
+
+@pytest.mark.parametrize(("name", "separator"), [("curves.dat", None), ("curves.csv", ",")])
+def test_the_data_has_a_column_for_each_curve_under_plain_heads(name, separator, tmp_path):
+    plots.save_data(plots.plot_sweep(effcap.sweep("gaussian", "awgn", **GRID)), tmp_path / name)
+    table = np.genfromtxt(tmp_path / name, names=True, delimiter=separator, encoding="ascii")
+    assert table.dtype.names == ("average_snr_db", "theta_0p1_effective_capacity", "theta_1_effective_capacity")
+    assert np.array(table.tolist()) == pytest.approx(np.transpose([GRID["snr_db"], [1, 2, 3], [1, 2, 3]]))
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_every_pictures_data_can_be_written(name, tmp_path):
+    ax = PICTURES[name]()
+    plots.save_data(ax, tmp_path / "curves.dat")
+    heads, *rows = (line.split() for line in (tmp_path / "curves.dat").read_text().splitlines())
+    assert all(head.isidentifier() and len(head) < 64 for head in heads)
+    assert {len(row) for row in rows} == {len(heads)}
+    assert float(rows[0][0]) == np.ravel(ax)[0].lines[0].get_xydata()[0, 0]
+
+
+def test_a_traces_band_is_drawn_around_its_curve():
+    grid = effcap.sweep("qpsk", TRACE.gains[:500], snr_db=[0, 3], theta=0.1, bootstrap=True)
+    curve, low, high = (line.get_ydata() for line in plots.plot_sweep(grid).lines)
+    assert (low.tolist(), high.tolist()) == (
+        grid.capacity_low.values.ravel().tolist(),
+        grid.capacity_high.values.ravel().tolist(),
+    )
+    assert (low < curve).all()
+    assert (curve < high).all()

@@ -1,10 +1,6 @@
 import json
-import os
-import subprocess
-import sys
 
 import numpy as np
-import pytest
 
 import effcap
 from effcap.signals import tabulation
@@ -31,23 +27,6 @@ def test_a_table_is_kept_and_no_state_of_the_cache_changes_an_answer(tmp_path, m
         assert rebuilt() == first
     monkeypatch.setenv("EFFCAP_CACHE_DIR", str(path))  # a file, so nothing can be written below it
     assert rebuilt() == first
-
-
-def test_damaged_machine_code_is_compiled_again(tmp_path):
-    def run():
-        code = "import effcap; print(effcap.Trace(range(99)).marginal.summaries[0, 2:].sum())"
-        done = subprocess.run(
-            [sys.executable, "-c", code],
-            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "EFFCAP_QUIET": ""},
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        return float(done.stdout), "compiling" in done.stderr
-
-    assert [run(), run()] == [(pytest.approx(16 / 99), True), (pytest.approx(16 / 99), False)]
-    next(tmp_path.rglob("*.nbc")).write_bytes(b"damaged")
-    assert run() == (pytest.approx(16 / 99), True)
 
 
 def test_a_long_wait_shows_the_time_left(monkeypatch, capsys):

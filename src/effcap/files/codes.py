@@ -41,7 +41,8 @@ def screen(name: str, column: Column, unit: str, *, codes_possible: bool) -> lis
     if low < least or high > most:
         impossible = (values > most) | ((values < least) & ((values > -np.inf) | (unit != "db")))
         if impossible.any():
-            raise InputError(f"{cite(impossible)}, which is impossible as {UNITS[unit]}. {_DECLARE}")
+            linear = ". If the column is linear, pass --unit power" if unit == "db" and low > 0 else ""
+            raise InputError(f"{cite(impossible)}, which is impossible as {UNITS[unit]}. {_DECLARE}{linear}")
     if not codes_possible or high == (-np.inf if unit == "db" else 0):
         return []
     codes = CODES + [0] * bool(unit == "db" and STRENGTH_WORDS & set(words(name)))

@@ -30,7 +30,8 @@ def is_path(value: object, look_up: Callable[[str], object]) -> bool:
 
 def _refuse_options(name: str, reading: dict[str, Any]) -> None:
     if reading:
-        raise InputError(f"{' and '.join(reading)} can only be given for a file, and {name} is not one")
+        names = ("raw" if key == "normalize" else key for key in reading)
+        raise InputError(f"{' and '.join(names)} can only be given for a file, and {name} is not one")
 
 
 def signal_or_file(signal: Any, **reading: Any) -> Signal:

@@ -35,7 +35,7 @@ def _type_of(value: Any) -> Any:
 
 @functools.cache
 def _explain_wait() -> None:
-    announce("compiling for this larger job, only once on this machine: about 15 s for the solver, less for the rest")
+    announce("compiling for this larger job, only once on this machine: about 20 s for the solver, less for the rest")
 
 
 def machine_code(
