@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import integrate, optimize, special
+from scipy import integrate, optimize, special, stats
 
 LN2 = np.log(2)
 
@@ -76,8 +76,15 @@ def best_mixture(rate, gains, shares, budget, exponent, snrs, peak=np.inf):
     owner = np.concatenate([np.full(len(own), index) for index, own in enumerate(choices)])
     rho = np.concatenate(choices)
     cost = np.exp(-exponent * rate(rho)) if exponent else -rate(rho)
-    states = owner == np.arange(len(gains))[:, None]
-    best = optimize.linprog(cost, A_ub=[rho / np.asarray(gains)[owner]], b_ub=[budget], A_eq=states, b_eq=shares)
+    power, used = rho / np.asarray(gains)[owner], rho == 0
+    while True:  # by column generation, since some releases of SciPy take minutes over so many columns
+        states = owner[used] == np.arange(len(gains))[:, None]
+        best = optimize.linprog(cost[used], A_ub=[power[used]], b_ub=[budget], A_eq=states, b_eq=shares)
+        reduced = cost - best.ineqlin.marginals[0] * power - best.eqlin.marginals[owner]
+        entering = [np.where(owner == index, reduced, np.inf).argmin() for index in range(len(gains))]
+        if used[entering].all():
+            break
+        used[entering] = True
     return -np.log(best.fun) / exponent if exponent else -best.fun
 
 
@@ -92,3 +99,33 @@ def clarke(rng, frames, cycles):
     edges = (np.fft.fftshift(np.fft.fftfreq(frames)) - 0.5 / frames) / cycles
     masses = np.fft.ifftshift(np.diff(np.arcsin(np.clip(np.append(edges, 1), -1, 1))) / np.pi)
     return abs(np.fft.fft(np.sqrt(masses / 2) * (rng.normal(size=frames) + 1j * rng.normal(size=frames)))) ** 2
+
+
+def packet_delays(times, sizes, bits, frame):
+    """First in, first out: each packet's delay in seconds, or inf. It checks that no bit is sent before it arrives."""
+    arrived = np.cumsum(
+        np.bincount(np.ceil((times - 1e-9) / frame).astype(int), sizes, len(bits))[: len(bits)].astype(np.longdouble)
+    )
+    offered = np.cumsum(bits.astype(np.longdouble))
+    sent = offered + np.minimum(np.minimum.accumulate(arrived - offered), 0)
+    assert offered[-1] <= sent[-1] * (1 + 1e-6)
+    last = np.searchsorted(sent, np.cumsum(sizes.astype(np.longdouble)) - 1e-7)
+    return np.where(last < len(bits), (last + 1) * frame - times, np.inf)
+
+
+def poisson_packets(rng, seconds, size, interval):
+    times = np.sort(rng.uniform(0, seconds, rng.poisson(seconds / interval)))
+    return times, np.full(len(times), float(size))
+
+
+def video_packets(rng, seconds, rate, fps):
+    count = int(seconds * fps)
+    jitter, spread = (stats.truncnorm(-reach, reach).rvs(count, random_state=rng) for reach in (2, 0.5 / 0.105))
+    return (np.arange(count) + 0.5) / fps + 2e-3 * jitter, rate / fps * (1 + 0.105 * spread)
+
+
+def onoff_packets(rng, seconds, rate, on, off, tick=2.5e-4):
+    switches = np.cumsum(rng.exponential([off, on], (int(2 * seconds / (on + off)) + 50, 2)))
+    times = np.arange(tick / 2, seconds, tick)
+    times = times[np.searchsorted(switches, times) % 2 == 1]
+    return times, np.full(len(times), rate * tick)

@@ -62,8 +62,9 @@ class TwoPaths(Law):
 
 
 @helper
-def empty_the_queue_if_the_gain_is_good(tables, gain, waiting):
-    return ((2**waiting - 1) / gain, waiting) if gain > tables[0] else (0.0, 0.0)
+def empty_the_queue_if_the_gain_is_good(tables, gains, packets, queue):
+    gain = gains[queue.frame]
+    return ((2**queue.waiting - 1) / gain, queue.waiting) if gain > tables[0] else (0.0, 0.0)
 
 
 def test_an_outside_law_and_an_outside_queue_policy_run_through_the_engine():

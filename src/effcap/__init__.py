@@ -33,9 +33,12 @@ if TYPE_CHECKING:
     from effcap.files.policies import load_policy as load_policy
     from effcap.files.policies import save_policy as save_policy
     from effcap.files.rate_tables import read_rate_table as read_rate_table
+    from effcap.files.traffic import read_traffic as read_traffic
+    from effcap.link.backlog_table import BacklogTable as BacklogTable
     from effcap.link.design import design as design
     from effcap.link.design import max_rate as max_rate
     from effcap.link.result import Design as Design
+    from effcap.queueing.playback import Playback as Playback
     from effcap.queueing.simulate import simulate as simulate
     from effcap.queueing.simulation import Simulation as Simulation
     from effcap.signals.base import Signal as Signal
@@ -57,6 +60,13 @@ if TYPE_CHECKING:
     from effcap.support.errors import InputError as InputError
     from effcap.sweeps.saving import save_sweep as save_sweep
     from effcap.sweeps.sweep import sweep as sweep
+    from effcap.traffic.base import Traffic as Traffic
+    from effcap.traffic.onoff import OnOff as OnOff
+    from effcap.traffic.periodic import Periodic as Periodic
+    from effcap.traffic.poisson import Poisson as Poisson
+    from effcap.traffic.registry import as_traffic as as_traffic
+    from effcap.traffic.trace import PacketTrace as PacketTrace
+    from effcap.traffic.video import Video as Video
 
 _HOME_OF = {
     "best_error": "analysis.best_error",
@@ -107,6 +117,16 @@ _HOME_OF = {
     "InputError": "support.errors",
     "save_sweep": "sweeps.saving",
     "sweep": "sweeps.sweep",
+    "Traffic": "traffic.base",
+    "Periodic": "traffic.periodic",
+    "Poisson": "traffic.poisson",
+    "OnOff": "traffic.onoff",
+    "Video": "traffic.video",
+    "PacketTrace": "traffic.trace",
+    "as_traffic": "traffic.registry",
+    "read_traffic": "files.traffic",
+    "Playback": "queueing.playback",
+    "BacklogTable": "link.backlog_table",
 }
 __all__ = sorted(_HOME_OF)
 

@@ -98,7 +98,7 @@ def test_a_doppler_design_holds_in_a_separate_simulation(doppler, most_db, naive
 
 def test_a_nearly_steady_channel_gets_no_needless_margin():
     sized = design("16qam", "rician:k=10", rate=3e5, doppler=400, **LOOSE)
-    assert 0.5e-2 < sized.measured_violation <= 1e-2
+    assert 0.5e-2 < simulate(sized, frames=2e7, seed=5).violation(10) <= 1e-2
 
 
 def test_max_rate_under_doppler_reverses_design():

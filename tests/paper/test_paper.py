@@ -37,13 +37,14 @@ def test_algorithm_1_says_when_it_has_not_converged(arguments, words):
 def test_every_figure_is_written_with_its_data(tmp_path):
     files = save_figures(tmp_path)
     assert len(files) == 40
-    assert all(path.read_bytes()[:4] in (b"\x89PNG", b"%PDF", b"curv") for path in files)
+    assert all(path.read_bytes()[:4] in (b"\x89PNG", b"%PDF", b"curv") for path in files if path.suffix != ".dat")
+    assert np.loadtxt(tmp_path / "figure-3.dat", skiprows=1).shape == (81, 4)
     rows = list(csv.reader((tmp_path / "figure-3.csv").read_text().splitlines()))
     assert rows[0] == ["curve", "Average SNR (dB)", "Effective capacity (bit/s/Hz)"]
     assert {row[0]: float(row[2]) for row in rows if row[1] == "10.0"}["constant power"] == pytest.approx(
         capacity("qpsk", "constant", snr_db=10)
     )
-    assert [path.stem for path in save_figures(tmp_path, [5])][::3] == ["figure-5a", "figure-5b"]
+    assert [path.stem for path in save_figures(tmp_path, [5])][::4] == ["figure-5a", "figure-5b"]
 
 
 def test_figure_1_loose_qos_gives_water_filling_or_mercury_and_strict_qos_gives_inversion():

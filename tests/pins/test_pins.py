@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::effcap.EffcapWarning")
 
 @pytest.mark.parametrize("name", cases.RUNS)
 def test_a_seed_gives_the_frames_and_the_tail_that_it_first_gave(name):
-    assert cases.run(name) == pytest.approx(PINNED["runs"][name], rel=1e-9)
+    # Doppler fading is drawn in single precision, which each build of the FFT rounds in its own way.
+    assert cases.run(name) == pytest.approx(PINNED["runs"][name], rel=1e-6 if "doppler" in name else 1e-9)
 
 
 @pytest.mark.parametrize("name", cases.SWEEPS)

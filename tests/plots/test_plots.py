@@ -2,6 +2,7 @@ import io
 
 import matplotlib
 import numpy as np
+import oracles
 import pytest
 from matplotlib.figure import Figure
 
@@ -127,3 +128,18 @@ def test_a_traces_band_is_drawn_around_its_curve():
     )
     assert (low < curve).all()
     assert (curve < high).all()
+
+
+def test_the_backlog_map_and_the_queue_in_time_show_what_is_sent():
+    link = {"rate": 1.8e5, "delay": 0.003, "violation": 1e-2, "bandwidth": 180e3, "frame": 1e-3, "path_loss_db": 100}
+    sized = effcap.design("16qam", "rayleigh", policy="backlog", **link)
+    mesh, run = plots.plot_policy(sized).collections[0], sized.run([1.5, 0.01, 0.4, 3])
+    levels, backlogs = mesh.get_coordinates()[0, :, 0], mesh.get_coordinates()[:, 0, 1]
+    for gain, waiting, bits in zip(run.gains, run.backlog + run.bits, run.bits, strict=True):
+        cell = np.searchsorted(backlogs, waiting - 1e-3) - 1, np.searchsorted(levels, 10 * np.log10(gain)) - 1
+        assert mesh.get_array()[cell] == pytest.approx(bits / 180)
+    gains, _, backlog = (ax.lines[0].get_ydata() for ax in plots.plot_queue(run))
+    assert (10 ** (gains / 10), backlog) == (
+        pytest.approx(run.gains),
+        pytest.approx(oracles.lindley(run.bits, 180.0), abs=1e-5),
+    )

@@ -2,10 +2,11 @@
 
 import functools
 import reprlib
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from effcap.fading.base import Fading
-from effcap.fading.registry import law_named
+from effcap.fading.registry import FADINGS
 from effcap.fading.scipy_law import ScipyLaw, is_scipy_law
 from effcap.fading.trace import Trace
 from effcap.support.errors import InputError
@@ -35,4 +36,4 @@ def as_fading(fading: FadingLike) -> Fading:
 
 
 _wrapped = functools.lru_cache(maxsize=32)(ScipyLaw)
-_named = functools.lru_cache(maxsize=256)(law_named)
+_named: Callable[[str], Fading] = functools.lru_cache(maxsize=256)(FADINGS.named)

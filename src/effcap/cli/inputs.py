@@ -14,6 +14,17 @@ POINT = (options.SIGNAL, options.FADING, options.SNR, options.THETA, options.TB,
 READING = (*options.SIGNAL_OPTIONS, *options.FADING_OPTIONS)
 
 
+def traffic_keywords(settings: Settings, fading: "Fading | None") -> dict[str, Any]:
+    """`--traffic` and `--drop-late`, where they are given."""
+    from effcap.files.named import load_traffic
+
+    keywords = settings.keywords([options.DROP_LATE])
+    if options.TRAFFIC in settings:
+        has_file = fading is not None and fading.source is not None
+        keywords["traffic"] = load_traffic(settings, settings[options.TRAFFIC], takes_where=not has_file)
+    return keywords
+
+
 def signal_and_fading(settings: Settings) -> tuple["Signal", "Fading"]:
     """What `--signal` and `--fading` name."""
     from effcap.files.named import load_fading, load_signal

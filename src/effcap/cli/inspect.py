@@ -1,5 +1,6 @@
 """`effcap inspect`."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -13,49 +14,63 @@ from effcap.support.settings import Settings
 
 FILE = Option(
     "file",
-    "A trace, a Markov chain, a constellation, a rate table or a saved policy; - for standard input.",
+    "A trace, a Markov chain, a constellation, a rate table, packets or a saved policy; - for standard input.",
     form=Form.INPUT,
     required=True,
 )
 KIND = Option(
     "kind",
-    "fading or signal: read it as --fading or as --signal would. By default, whichever fits.",
+    "fading, signal or traffic: read it as that option would. By default, whichever fits.",
     "signal",
-    choices=("fading", "signal"),
+    choices=("fading", "signal", "traffic"),
 )
 
 _QUADRANT = options.QUADRANT.variant(group="Options")
 _FOR_SIGNALS = (options.VARIABLE, options.DECIMAL, options.WHERE, _QUADRANT)
+_PICTURES = {"trace": "plot_trace", "constellation": "plot_constellation", "traffic": "plot_traffic"}
 _SOLVED = {"signal": "Signal", "fading": "Fading", "policy": "Policy", "snr_db": "Budget (dB)", "theta": "Theta"}
 
 
-@command(KIND, _QUADRANT, options.JSON, *options.FADING_OPTIONS, *options.PLOTTING, positional=FILE)
+@command(
+    KIND, _QUADRANT, options.JSON, *options.FADING_OPTIONS, *options.TRAFFIC_READING, *options.PLOTTING, positional=FILE
+)
 def inspect(settings: Settings) -> None:
     """Show what a file holds, what was skipped, and which laws fit it."""
     from effcap.files.inspection import inspect_thing
-    from effcap.files.named import fading_or_file, reading_keywords, signal_or_file
+    from effcap.files.named import fading_or_file, load_traffic, reading_keywords, signal_or_file
     from effcap.files.opening import DataFile
     from effcap.files.policies import holds_policy, load_policy
 
     file, kind = DataFile(settings[FILE]), settings[KIND]
     if kind is None and holds_policy(file):
         table = load_policy(file)
-        output.emit(settings, table, solved=Listing(_SOLVED, [[getattr(table, name) for name in _SOLVED]]))
+        output.emit(settings, table, solved=Listing(_SOLVED, [[getattr(table, name, None) for name in _SOLVED]]))
         output.plot(settings, lambda plots: plots.plot_policy(table))
         return
     readers: dict[str, Callable[[], Any]] = {
         "fading": lambda: fading_or_file(file, **reading_keywords(settings, options.FADING_OPTIONS)),
         "signal": lambda: signal_or_file(file, **reading_keywords(settings, _FOR_SIGNALS)),
+        "traffic": lambda: load_traffic(settings, file, takes_where=True),
     }
     only_for_fading = any(one in settings for one in options.FADING_OPTIONS if one not in _FOR_SIGNALS)
     kind = kind or ("signal" if _QUADRANT in settings else "fading" if only_for_fading else None)
-    thing = readers[kind]() if kind else _whichever(readers)
+    if kind is None and (any(one in settings for one in options.TRAFFIC_READING) or _is_traffic(file)):
+        kind = "traffic"
+    thing = readers[kind]() if kind else _whichever({name: readers[name] for name in ("fading", "signal")})
     report = inspect_thing(thing)
-    if output.wants_plot(settings) and report.to_dict()["kind"] not in ("trace", "constellation"):
-        raise InputError("--plot and --plot-data draw a trace or a constellation, and this file holds neither")
+    picture = _PICTURES.get(report.to_dict()["kind"], "")
+    if output.wants_plot(settings) and not picture:
+        raise InputError("--plot and --plot-data draw a trace or a constellation, or traffic; this file holds neither")
     output.emit(settings, report, thing)
-    is_trace = hasattr(thing, "gains")
-    output.plot(settings, lambda plots: (plots.plot_trace if is_trace else plots.plot_constellation)(thing))
+    output.plot(settings, lambda plots: getattr(plots, picture)(thing))
+
+
+def _is_traffic(file: Any) -> bool:
+    from effcap.files.traffic import holds_traffic
+
+    with contextlib.suppress(InputError):  # the other readers will say what is wrong
+        return holds_traffic(file)
+    return False
 
 
 def _whichever(readers: dict[str, Callable[[], Any]]) -> Any:

@@ -24,16 +24,28 @@ _TIMING = [one.variant(group="Options") for one in (options.DOPPLER, options.SPE
 _RUN = (options.FRAMES, options.SEED, options.ARRIVAL, *_TIMING, options.METHOD, options.WORKERS)
 
 
-@command(*_SOLVING, _FADING, *_RUN, DELAY, options.JSON, *inputs.READING, *options.PLOTTING, positional=SAVED)
+@command(
+    *_SOLVING,
+    _FADING,
+    *_RUN,
+    DELAY,
+    options.JSON,
+    *options.TRAFFIC_OPTIONS,
+    *inputs.READING,
+    *options.PLOTTING,
+    positional=SAVED,
+)
 def simulate(settings: Settings) -> None:
     """Run a policy frame by frame in front of a queue, and measure the delay's tail."""
     keywords = {"frames": options.FRAMES.default, "seed": options.SEED.default} | settings.keywords(_RUN)
     subject, fading = _saved(settings) if SAVED in settings else _solved(settings)
     made_for = getattr(subject, "requirement", None)
-    deadline = _deadline(settings[DELAY], keywords.get("frame") or (made_for and made_for.frame))
+    frame = keywords.get("frame") or (made_for and made_for.frame)
+    deadline = _deadline(settings[DELAY], frame)
+    keywords |= inputs.traffic_keywords(settings, fading) | ({"delay": deadline * frame} if deadline and frame else {})
     run = effcap.simulate(subject, fading=fading, **keywords)
     run = run if deadline is None else dataclasses.replace(run, deadline=deadline)
-    output.emit(settings, run, subject.signal, run.fading)
+    output.emit(settings, run, subject.signal, run.fading, run.traffic)
     output.plot(settings, lambda plots: plots.plot_tails(run))
 
 
@@ -44,7 +56,8 @@ def _saved(settings: Settings) -> tuple[Any, Any]:
         raise InputError(f"a saved policy is already solved; leave out {' and '.join(flags)}")
     settings.ignore(options.SIGNAL_OPTIONS, "on a saved policy, which holds its own signal")
     if _FADING not in settings:
-        settings.ignore(options.FADING_OPTIONS, "without --fading: a saved policy holds its own channel")
+        unused = [one for one in options.FADING_OPTIONS if one is not options.WHERE or options.TRAFFIC not in settings]
+        settings.ignore(unused, "without --fading: a saved policy holds its own channel")
     fading = load_fading(settings, settings[_FADING]) if _FADING in settings else None
     return effcap.load_policy(settings[SAVED]), fading
 

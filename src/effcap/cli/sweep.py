@@ -36,7 +36,9 @@ def sweep(settings: Settings) -> None:
     signals, channels, arguments = sweep_arguments(settings)
     axes = {name: values for name, values in arguments.items() if name not in ("kind", "bootstrap")}
     study = Study(arguments["kind"], signals, channels, axes, bool(arguments["bootstrap"]))
-    check_before_work(settings, [*ALL, STUDY], sources_of(*study.signals, *study.fadings))
+    check_before_work(
+        settings, [*ALL, STUDY], sources_of(*study.signals, *study.fadings, *study.axes.get("traffic", ()))
+    )
     if output.wants_plot(settings):
         from effcap.plots.sweeps import choose_axes
 

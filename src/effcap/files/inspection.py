@@ -13,6 +13,7 @@ from effcap.fading.trace import Trace
 from effcap.signals.constellation import Constellation
 from effcap.signals.rate_table import RateTable
 from effcap.support.display import Displayed, Figure, Grid, Listing, grid
+from effcap.traffic.trace import PacketTrace
 
 
 class Inspection(Displayed):
@@ -100,8 +101,31 @@ def _constellation(signal: Constellation) -> Inspection:
     return Inspection(figures)
 
 
+def _packets(trace: PacketTrace) -> Inspection:
+    gaps, totals = np.diff(trace.times), np.append(0, np.cumsum(trace.sizes))
+    figures = [
+        (Figure("kind", "Kind"), "traffic"),
+        (Figure("packets", "Packets"), len(trace.times)),
+        (Figure("duration", "Duration", "s"), trace.duration),
+        (Figure("mean_rate", "Mean rate", "bit/s"), trace.mean_rate),
+        (Figure("mean_size", "Mean size", "bits"), float(trace.sizes.mean())),
+        (Figure("size_range", "Sizes", "bits"), (float(trace.sizes.min()), float(trace.sizes.max()))),
+        (Figure("mean_gap", "Mean gap", "s"), float(gaps.mean())),
+        (Figure("gap_variation", "Deviation of the gaps over their mean"), float(gaps.std() / gaps.mean())),
+    ]
+    windows = [window for window in (1e-3, 1e-2, 0.1, 1.0, 10.0) if window < trace.duration]
+    most = [
+        float((totals[np.searchsorted(trace.times, trace.times + window - 1e-9)] - totals[:-1]).max())
+        for window in windows
+    ]
+    rows = [(window, bits, bits / window / trace.mean_rate) for window, bits in zip(windows, most, strict=True)]
+    heads = {"window": "Window (s)", "bits": "Greatest burst (bits)", "ratio": "Times the mean rate"}
+    return Inspection(figures, bursts=Listing(heads, rows))
+
+
 _INSPECTORS: dict[type, Callable[[Any], Inspection]] = {
     Trace: _trace,
+    PacketTrace: _packets,
     Markov: _chain,
     Discrete: _discrete,
     Constellation: _constellation,

@@ -11,6 +11,8 @@ from effcap.signals.registry import as_signal, decorate
 from effcap.support import options
 from effcap.support.errors import InputError
 from effcap.support.settings import Settings
+from effcap.traffic.base import Traffic
+from effcap.traffic.registry import as_traffic
 
 
 def is_path(value: object, look_up: Callable[[str], object]) -> bool:
@@ -64,6 +66,16 @@ def fading_or_file(fading: Any, **reading: Any) -> Fading:
     return read_fading(fading, TraceOptions(**reading))
 
 
+def traffic_or_file(traffic: Any, **reading: Any) -> Traffic:
+    """The traffic that a name or a file stands for. `reading` holds arguments of `read_traffic`."""
+    if not is_path(traffic, as_traffic):
+        _refuse_options(as_traffic(traffic).name, reading)
+        return as_traffic(traffic)
+    from effcap.files.traffic import read_traffic
+
+    return read_traffic(traffic, **reading)
+
+
 def reading_keywords(settings: Settings, wanted: Any) -> dict[str, Any]:
     """Those of the `wanted` options that were given, as a reader takes them."""
     found = {name: value for name, value in settings.keywords(wanted).items() if value is not False}
@@ -80,17 +92,32 @@ def reading_keywords(settings: Settings, wanted: Any) -> dict[str, Any]:
 
 
 def load_fading(settings: Settings, name: Any) -> Fading:
-    """The channel `name`, read as the settings say. `--where` is left to the signal if only that is a file."""
+    """The channel `name`, read as the settings say. If it is no file, `--where` is left to one that is."""
     is_file = is_path(name, as_fading)
     wanted = [one for one in options.FADING_OPTIONS if is_file or one is not options.WHERE]
     return fading_or_file(name, **reading_keywords(settings, wanted))
+
+
+def load_traffic(settings: Settings, name: Any, *, takes_where: bool = False) -> Traffic:
+    """The traffic `name`, read as the settings say."""
+    borrows = takes_where and is_path(name, as_traffic) and options.TRAFFIC_WHERE not in settings
+    return traffic_or_file(name, **reading_keywords(settings, [*options.TRAFFIC_READING, *[options.WHERE] * borrows]))
+
+
+def _names_a_traffic_file(settings: Settings) -> bool:
+    return isinstance(name := settings.peek(options.TRAFFIC), str) and is_path(name, as_traffic)
 
 
 def load_signal(settings: Settings, name: Any, symbols: float | None, *, takes_where: bool = False) -> Signal:
     """The signal `name`, read and decoded as the settings say. A short packet's length is by default `symbols`."""
     own = [options.SIGNAL_VARIABLE, options.QUADRANT, options.SIGNAL_DECIMAL, options.SIGNAL_WHERE]
     borrowed = (
-        [options.WHERE] if takes_where and is_path(name, as_signal) and options.SIGNAL_WHERE not in settings else []
+        [options.WHERE]
+        if takes_where
+        and not _names_a_traffic_file(settings)
+        and is_path(name, as_signal)
+        and options.SIGNAL_WHERE not in settings
+        else []
     )
     try:
         sent = signal_or_file(name, **reading_keywords(settings, own + borrowed))

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from effcap.files import archives, limits
+from effcap.files.captures import is_capture
 from effcap.files.documents import json_arrays
 from effcap.files.encodings import to_utf8
 from effcap.files.matlab import is_mat, read_mat
@@ -65,6 +66,8 @@ class DataFile(os.PathLike[str]):
         for mark, kind in _UNSUPPORTED.items():
             if content.startswith(mark):
                 raise InputError(f"it is {kind}")
+        if is_capture(content):
+            raise InputError("it is a packet capture, which is read as --traffic")
         if content.startswith(b"\x93NUMPY"):
             return {"": archives.read_npy(io.BytesIO(content), len(content))}, []
         if is_mat(content):

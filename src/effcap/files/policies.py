@@ -7,54 +7,55 @@ from typing import Any
 
 import numpy as np
 
-from effcap.fading.base import Fading
+from effcap.files.backlog_policies import LOOKUP, backlog_document, backlog_from
 from effcap.files.documents import parse_json
 from effcap.files.encodings import to_utf8
 from effcap.files.opening import DataFile, PathLike, reading
-from effcap.files.serialization import Omitted, describe, rebuild
+from effcap.files.policy_parts import (
+    FORMAT,
+    FORMAT_VERSION,
+    described,
+    header,
+    optional,
+    rebuilt,
+    requirement_of,
+    requirement_parts,
+)
+from effcap.files.serialization import Omitted
 from effcap.files.writing import output_format, sources_of, write_csv, write_mat, writing
+from effcap.link.backlog_table import BacklogTable, backlog_table
 from effcap.link.design_table import design_table
-from effcap.link.verdict import METHODS
 from effcap.policies.per_state import PerStatePolicy
 from effcap.policies.table import TablePolicy
-from effcap.signals.base import Signal
+from effcap.queueing.scenario import plan_of
 from effcap.solvers.policy_table import PolicyTable, rows_of, scored_table, unscored_table
 from effcap.solvers.setting import check_setting
-from effcap.solvers.solution import Solution, one_solution
+from effcap.solvers.solution import Solution
 from effcap.solvers.table_rows import MOST_ROWS, tabulate_policy
 from effcap.support import options
 from effcap.support.checks import (
     FINITE,
     NON_NEGATIVE,
-    POSITIVE,
     PROBABILITY,
-    Range,
     distribution,
-    real,
     reals,
     vector,
     whole,
 )
 from effcap.support.display import jsonable
 from effcap.support.errors import InputError, warn
-from effcap.support.names import choose
 from effcap.support.version import __version__
-from effcap.traffic.requirement import Requirement
 
-FORMAT, FORMAT_VERSION = "effcap policy", 1
-
-_LONGEST_TRACE = 1_000_000  # a longer one is named in the file, but not copied into it
 _SETTING = ("policy", "snr_db", "theta", "tb", "peak_db")
 _FIGURES = ("effective_capacity", "mean_rate", "average_power", "peak_power", "log_cutoff", "silent_probability")
 
 
-def save_policy(
-    solution: Any, path: PathLike, *, points: int | None = None, tolerance: float | None = None
-) -> PolicyTable:
+def save_policy(solution: Any, path: PathLike, *, points: int | None = None, tolerance: float | None = None) -> Any:
     """Write a solution's or a design's policy as a table of gain and power, and return that table.
 
     A design's table is itself judged against the design's target and cap, and its powers are scaled until it
-    meets them. It reports its own `average_dbm` and `violation`.
+    meets them. It reports its own `average_dbm` and `violation`. The table is a `PolicyTable`, or for the backlog
+    policy, which is a table already, a `BacklogTable`.
 
     Args:
         solution: One solution, a design or a loaded table.
@@ -65,8 +66,14 @@ def save_policy(
     Raises:
         InfeasibleError: A table of so few rows cannot meet the design's target.
     """
-    subject, solution = solution, one_solution("solution", solution, "save_policy")
-    kind = output_format(path, options.SAVE.formats, sources_of(solution.signal, solution.fading))
+    subject, plan = solution, plan_of(solution, "save_policy", "solution")
+    kind = output_format(
+        path, options.SAVE.formats, sources_of(plan.signal, plan.fading, getattr(plan.requirement, "traffic", None))
+    )
+    if (solution := plan.solution) is None:
+        if points is not None or tolerance is not None:
+            raise InputError("the backlog policy is saved as the table that it is, so it takes no points or tolerance")
+        return _save_backlog(subject, path, kind)
     if points is not None and tolerance is not None:
         raise InputError("points and tolerance both set the table's size; give only one")
     if isinstance(solution, PolicyTable) and points is None and tolerance is None:
@@ -77,8 +84,7 @@ def save_policy(
             subject, solution, points, None if tolerance is None else options.TOLERANCE.checked(tolerance)
         )
     if kind == "json":
-        with writing(path) as scratch:
-            scratch.write_text(json.dumps(jsonable(_document(table)), allow_nan=False) + "\n")
+        _write_json(path, _document(table))
         return table
     rows = table.table
     columns = {name: rows[name] for name in rows.dtype.names}
@@ -95,10 +101,36 @@ def save_policy(
     return table
 
 
+def _write_json(path: PathLike, document: dict[str, Any]) -> None:
+    with writing(path) as scratch:
+        scratch.write_text(json.dumps(jsonable(document), allow_nan=False) + "\n")
+
+
+def _save_backlog(subject: Any, path: PathLike, kind: str) -> BacklogTable:
+    table = subject
+    if not isinstance(table, BacklogTable):
+        violation = subject.predicted_violation if subject.confirmation is None else subject.measured_violation
+        table = backlog_table(subject.plan, subject.average_dbm - subject.snr_db, subject.average_dbm, violation)
+    if kind == "json":
+        _write_json(path, backlog_document(table))
+    elif kind == "csv":
+        write_csv(path, table.table.dtype.names, table.table.tolist())
+    else:
+        rows, about = table.table, {name: getattr(table, name) for name in ("unit_dbm", "peak_dbm", "violation")}
+        write_mat(path, about | {name: rows[name] for name in rows.dtype.names})
+    return table
+
+
+def _spent(subject: Any, solution: Solution) -> float:
+    """The average power of a design or of a loaded table."""
+    own = getattr(subject, "spent_power", None) if subject is solution else 10 ** (subject.snr_db / 10)
+    return float(own or solution.average_power)
+
+
 def _tabulated(subject: Any, solution: Solution, points: int | None, tolerance: float | None) -> PolicyTable:
     made_for, allowed, notes = getattr(subject, "requirement", None), tolerance or 1e-4, []
     if made_for is not None and made_for.violation is not None:
-        table = design_table(solution, made_for, points, tolerance)
+        table = design_table(solution, _spent(subject, solution), made_for, points, tolerance)
     else:
         table = tabulate_policy(solution, points, allowed)
         if points is None and table.error > allowed:
@@ -118,45 +150,21 @@ def _tabulated(subject: Any, solution: Solution, points: int | None, tolerance: 
 
 def _document(table: PolicyTable) -> dict[str, Any]:
     rows, made_for = rows_of(table), table.requirement
-    signal, channel = describe(table.signal), describe(table.fading)
-    if signal["kind"] == "omitted":
-        raise InputError(f"{table.signal.name} is not a kind of signal that a file can hold; save the table as CSV")
-    if len(channel.get("gains", ())) > _LONGEST_TRACE:
-        channel = describe(Omitted(table.fading.name))
-    if channel["kind"] == "omitted" and not isinstance(table.fading, Omitted):
-        warn(f"the file names the channel {table.fading.name} but cannot hold it; give it again to simulate")
     return {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "made_by": f"effcap {__version__}",
+        **header(made_for),
         "solved": {
             "policy": table.policy,
             "snr_db": table.snr_db,
             "theta": table.theta,
             "tb": table.tb,
             "peak_db": table.peak_db,
-            "signal": signal,
-            "fading": channel,
+            **described(table.signal, table.fading),
         },
         "exact": {"effective_capacity": table.exact_capacity, "average_power": table.exact_power},
         "achieved": {name: getattr(table, name) for name in _FIGURES},
         "unit_dbm": table.unit_dbm,
-        "traffic": made_for
-        and {
-            "arrival": made_for.arrival,
-            "frame": made_for.frame,
-            "doppler": made_for.doppler,
-            "deadline": made_for.deadline,
-        },
-        "target": made_for
-        and made_for.violation
-        and {
-            "violation": made_for.violation,
-            "buffer": made_for.buffer,
-            "peak_db": made_for.peak_db,
-            "method": made_for.method,
-            "achieved": table.violation,
-        },
+        **requirement_parts(made_for, table.violation),
+        **({} if table.spent_power is None else {"spent_power": table.spent_power}),
         "lookup": "state" if isinstance(rows, PerStatePolicy) else "linear",
         "gains": rows.gains,
         "shares": rows.shares,
@@ -170,8 +178,11 @@ def holds_policy(path: DataFile) -> bool:
         return f'"{FORMAT}"'.encode() in file.content[:200]
 
 
-def load_policy(path: PathLike) -> PolicyTable:
-    """The policy in a JSON file from `save_policy`, for `evaluate` and `simulate`. Its figures are scored afresh."""
+def load_policy(path: PathLike) -> Any:
+    """The policy in a JSON file from `save_policy`, for `simulate`.
+
+    It is a `PolicyTable`, whose figures are scored afresh and which `evaluate` takes too, or a `BacklogTable`.
+    """
     with reading(path) as file:
         text = to_utf8(file.content) if b"format" in file.content.replace(b"\0", b"") else b""
         document = parse_json(text) if text.lstrip().startswith(b"{") else None
@@ -182,14 +193,12 @@ def load_policy(path: PathLike) -> PolicyTable:
                 f"it has format version {document['format_version']!r}, and effcap {__version__} reads up to "
                 f"{FORMAT_VERSION}; upgrade effcap"
             )
-        return _from_document(document)
+        return backlog_from(document) if document["lookup"] == LOOKUP else _from_document(document)
 
 
 def _from_document(document: dict[str, Any]) -> PolicyTable:
     solved, rows = document["solved"], _rows(document)
-    signal, fading, name = rebuild(solved["signal"]), rebuild(solved["fading"]), str(solved["policy"])
-    if not (isinstance(signal, Signal) and isinstance(fading, Fading)):
-        raise InputError("its signal or its fading is not one")
+    (signal, fading), name = rebuilt(solved), str(solved["policy"])
     snr_db, theta, tb = (float(solved[key]) for key in ("snr_db", "theta", "tb"))
     peak_db = None if solved["peak_db"] is None else float(solved["peak_db"])
     exact = float(document["exact"]["effective_capacity"]), float(document["exact"]["average_power"])
@@ -203,29 +212,12 @@ def _from_document(document: dict[str, Any]) -> PolicyTable:
         table = scored_table(
             rows, check_setting(signal, fading, theta, tb, peak_db, "raise", None), name, snr_db, exact
         )
-    target = document.get("target") or {}  # release 0.1 wrote none
     return dataclasses.replace(
         table,
-        unit_dbm=_optional(document, "unit_dbm", FINITE),
-        violation=_optional(target, "achieved", PROBABILITY),
-        requirement=document["traffic"] and _requirement(document["traffic"], target),
-    )
-
-
-def _optional(part: dict[str, Any], key: str, allowed: Range) -> float | None:
-    return None if part.get(key) is None else real(key, part[key], allowed)
-
-
-def _requirement(traffic: dict[str, Any], target: dict[str, Any]) -> Requirement:
-    return Requirement(
-        arrival=real("arrival", traffic["arrival"], POSITIVE),
-        frame=real("frame", traffic["frame"], POSITIVE),
-        doppler=_optional(traffic, "doppler", POSITIVE),
-        deadline=real("deadline", traffic["deadline"], NON_NEGATIVE),
-        buffer=_optional(target, "buffer", POSITIVE),
-        violation=_optional(target, "violation", PROBABILITY),
-        peak_db=_optional(target, "peak_db", FINITE),
-        method=choose("method", target["method"], METHODS) if target else None,
+        unit_dbm=optional(document, "unit_dbm", FINITE),
+        violation=optional(document.get("target"), "achieved", PROBABILITY),
+        spent_power=optional(document, "spent_power", NON_NEGATIVE),
+        requirement=requirement_of(document),
     )
 
 

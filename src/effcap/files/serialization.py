@@ -1,4 +1,4 @@
-"""Signals and channels as plain data, from which they can be built again. Stored files depend on these keys."""
+"""Signals, channels and traffic as plain data, which builds them again. Stored files depend on these keys."""
 
 import contextlib
 from typing import Any, NoReturn
@@ -12,8 +12,9 @@ from effcap.signals.constellation import Constellation
 from effcap.signals.registry import SIGNALS, as_signal
 from effcap.support.errors import InputError
 from effcap.support.source import with_name
+from effcap.traffic.registry import TRAFFICS
 
-_BY_KEY = {family.key: family for family in (*SIGNALS, *FADINGS)}
+_BY_KEY = {family.key: family for family in (*SIGNALS, *FADINGS, *TRAFFICS)}
 _BY_CLASS = {family.kind: family for family in _BY_KEY.values()}
 
 

@@ -41,7 +41,7 @@ def output_format(path: PathLike, formats: Collection[str], inputs: Iterable[Fil
 
 def sources_of(*things: Any) -> list[FileIdentity | None]:
     """The files that these signals and channels were read from."""
-    return [thing.source.identity for thing in things if thing.source is not None]
+    return [thing.source.identity for thing in things if thing is not None and thing.source is not None]
 
 
 @contextlib.contextmanager

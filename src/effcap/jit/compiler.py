@@ -46,7 +46,7 @@ def machine_code(
     copy.__qualname__ = name.replace("-", "_")  # two builds that share a symbol would be taken for each other
 
     def build(folder: Path | None) -> Function:
-        return numba_internals.entry_point(copy, signature, _OPTIONS | {"nogil": True}, folder)
+        return numba_internals.entry_point(copy, signature, _OPTIONS | {"nogil": True}, folder, not is_helper(function))
 
     if (home := disk_cache.find(name)) is not None:
         with contextlib.suppress(OSError):

@@ -74,7 +74,12 @@ def _is_sound(folder: Path) -> bool:
 
 def build_name(function: Function, replacements: Mapping[str, Function], types: str) -> str:
     """A name that changes with anything that could change the kernel's machine code."""
-    parts = {*_toolchain(), types, *(os.environ.get(name, "") and name + os.environ[name] for name in _TARGET_SETTINGS)}
+    parts = {
+        *_toolchain(),
+        types,
+        str(is_helper(function)),
+        *(os.environ.get(name, "") and name + os.environ[name] for name in _TARGET_SETTINGS),
+    }
     parts |= {f"{name}={helper.__module__}.{helper.__qualname__}" for name, helper in replacements.items()}
     seen: set[Function] = set()
     for root in (function, *replacements.values()):

@@ -14,7 +14,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import numpy as np
 
 from effcap.jit.interpreter import interpreted
-from effcap.jit.marks import Function
+from effcap.jit.marks import Function, helper
 from effcap.support.names import choose
 
 _Arguments = ParamSpec("_Arguments")
@@ -110,7 +110,7 @@ class Kernel(Generic[_Arguments, _Result]):
 
 
 def kernel(
-    *, cost: Callable[..., float], patience: float = 1.0, fixed_types: bool = False
+    *, cost: Callable[..., float], patience: float = 1.0, fixed_types: bool = False, allocates: bool = True
 ) -> Callable[[Callable[_Arguments, _Result]], Kernel[_Arguments, _Result]]:
     """Make a function a `Kernel`.
 
@@ -119,5 +119,6 @@ def kernel(
         patience: The seconds of interpreting, spent or in hand, that pay for compiling it once on a machine.
         fixed_types: Skip checking each call's types, which for nested tuples outlasts a solve. The caller
             must then pass only contiguous arrays that this package made.
+        allocates: If not, its arrays need no reference counts, which would slow a loop that passes them on.
     """
-    return lambda function: Kernel(function, cost, patience, fixed_types, {})
+    return lambda function: Kernel(function if allocates else helper(function), cost, patience, fixed_types, {})

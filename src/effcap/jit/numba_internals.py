@@ -32,10 +32,10 @@ def helper(function: Function, options: dict[str, Any]) -> Any:
 
 
 def entry_point(
-    function: Function, signature: tuple[Any, ...], options: dict[str, Any], folder: Path | None
+    function: Function, signature: tuple[Any, ...], options: dict[str, Any], folder: Path | None, allocates: bool
 ) -> Function:
     """The machine code for one signature, from or into Numba's cache in `folder`. It does not check its arguments."""
-    shortcuts = {"pipeline_class": _pipelines()[1]} if TRIED else {}
+    shortcuts = {"pipeline_class": _pipelines()[1], "_nrt": allocates} if TRIED else {}
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
         dispatcher = numba.njit(cache=folder is not None, **options, **shortcuts)(function)

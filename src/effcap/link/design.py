@@ -1,20 +1,22 @@
 """Sizes a real link: the power for a rate, or the rate for a power."""
 
 from effcap.channels.names import FadingLike
-from effcap.link.link import Search, Waveform, build_link
+from effcap.link.link import Load, Search, Waveform, build_link
 from effcap.link.radio import Radio, Supply
 from effcap.link.result import Design
 from effcap.link.target import Target
 from effcap.link.unknown import power_for, rate_for
 from effcap.signals.registry import SignalLike
 from effcap.support import options
+from effcap.support.errors import InputError
+from effcap.traffic.registry import TrafficLike
 
 
 def design(
     signal: SignalLike,
     fading: FadingLike,
     *,
-    rate: float,
+    rate: float | None = None,
     violation: float,
     delay: float | None = None,
     buffer: float | None = None,
@@ -22,7 +24,7 @@ def design(
     frame: float | None = None,
     path_loss_db: float,
     noise_figure_db: float = 0,
-    policy: str = "optimal",
+    policy: str | None = None,
     peak_limit_dbm: float | None = None,
     doppler: float | None = None,
     gap_db: float = 0,
@@ -32,8 +34,11 @@ def design(
     min_bits_per_joule: float | None = None,
     seed: int = 0,
     workers: int | None = None,
+    traffic: TrafficLike | None = None,
+    drop_late: bool = False,
+    sleep_power: float | None = None,
 ) -> Design:
-    """The least average power that carries `rate` with P(delay > `delay`) ≤ `violation`.
+    """The least average power that carries `rate`, or `traffic`, with P(delay > `delay`) ≤ `violation`.
 
     For independent frames the answer is a bound, with θ = ln(1/violation) / (rate·delay). With `doppler`,
     a Markov chain or a trace, it is searched for by simulation and confirmed, or for a deadline that is long
@@ -50,7 +55,8 @@ def design(
         frame: The seconds for which one power and one rate are held. A short packet has its own.
         path_loss_db: The loss at a gain of 1, less any antenna gains.
         noise_figure_db: The receiver's noise figure.
-        policy: As in `solve`.
+        policy: As in `solve`, or `"backlog"`, which also sees the queue and spends the least that any policy can.
+            By default `"optimal"` with `rate`, and `"backlog"` with `traffic`.
         peak_limit_dbm: A cap on the power in every frame.
         doppler: The greatest Doppler shift in hertz, for Rayleigh or Rician fading.
         gap_db: How much more SNR the real code needs than the signal's rate assumes.
@@ -60,6 +66,10 @@ def design(
         min_bits_per_joule: A floor on the energy efficiency.
         seed: For the simulations on correlated fading.
         workers: Their threads.
+        traffic: Packets, in place of `rate`: a name or an object. The violation is the share that is late.
+        drop_late: Discard what can no longer be on time, rather than send it.
+        sleep_power: The watts drawn in place of `circuit_power` in a silent frame. The backlog policy then
+            minimises all that is drawn.
 
     Raises:
         InfeasibleError: No power is enough. The message says what sets the limit.
@@ -69,16 +79,19 @@ def design(
     >>> round(link.average_dbm, 2)
     18.47
     """
+    if (rate is None) == (traffic is None):
+        raise InputError("give exactly one of rate, in bit/s, and traffic")
     link = build_link(
         Waveform(signal, frame, gap_db, packet_error),
         fading,
         doppler,
         Radio(bandwidth, path_loss_db, noise_figure_db, peak_limit_dbm),
         Target(violation, delay, buffer),
-        Supply(circuit_power, amplifier_efficiency, min_bits_per_joule),
+        Supply(circuit_power, amplifier_efficiency, min_bits_per_joule, sleep_power),
         Search(policy, seed, workers),
+        Load(traffic, drop_late),
     )
-    return power_for(link, options.RATE.checked(rate))
+    return power_for(link, link.traffic.mean_rate if link.traffic else options.RATE.checked(rate))
 
 
 def max_rate(
@@ -93,7 +106,7 @@ def max_rate(
     frame: float | None = None,
     path_loss_db: float,
     noise_figure_db: float = 0,
-    policy: str = "optimal",
+    policy: str | None = None,
     peak_limit_dbm: float | None = None,
     doppler: float | None = None,
     gap_db: float = 0,
@@ -103,6 +116,7 @@ def max_rate(
     min_bits_per_joule: float | None = None,
     seed: int = 0,
     workers: int | None = None,
+    sleep_power: float | None = None,
 ) -> Design:
     """The greatest rate that a budget of `average_dbm` carries within the target: the reverse of `design`.
 
@@ -115,7 +129,8 @@ def max_rate(
         doppler,
         Radio(bandwidth, path_loss_db, noise_figure_db, peak_limit_dbm),
         Target(violation, delay, buffer),
-        Supply(circuit_power, amplifier_efficiency, min_bits_per_joule),
+        Supply(circuit_power, amplifier_efficiency, min_bits_per_joule, sleep_power),
         Search(policy, seed, workers),
+        Load(),
     )
     return rate_for(link, options.AVERAGE_POWER.checked(average_dbm))

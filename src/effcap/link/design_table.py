@@ -14,7 +14,10 @@ import numpy as np
 from effcap.channels.choice import channel_of
 from effcap.link import verdict
 from effcap.link.calibration import Calibrator
+from effcap.link.calibration_by_lanes import LaneCalibrator
+from effcap.link.calibration_by_runs import RunCalibrator
 from effcap.link.families import Member, PolicyFamily
+from effcap.link.limits import bursts_of
 from effcap.link.link import Link
 from effcap.link.radio import Radio, Supply
 from effcap.link.run_length import frames_needed, spell_length
@@ -47,15 +50,18 @@ class ScaledTable(PolicyFamily):
         return Member(table_like(type(self._rows)(self._rows.gains, self._rows.shares, powers), self._like), self._rate)
 
 
-def design_table(solution: Solution, made_for: Requirement, points: int | None, tolerance: float | None) -> PolicyTable:
+def design_table(
+    solution: Solution, design_power: float, made_for: Requirement, points: int | None, tolerance: float | None
+) -> PolicyTable:
     """A table of the design's policy that meets its target, with its own violation and any warnings."""
     link, rate = _link_of(solution, made_for)
     for allowed in (tolerance,) if tolerance or points else (1e-4, 1e-5, 1e-6):
         with muted():
             table = tabulate_policy(solution, points, allowed or 1e-4)
             family = ScaledTable(table, solution, rate, made_for.peak_db)
-            member, found = _corrected(link, family, str(made_for.method), table)
-        excess = member.solution.average_power / solution.average_power - 1
+            member, found = _corrected(link, family, str(made_for.method), table, rate)
+        spent = found.spending and found.spending.average
+        excess = (spent / design_power if spent else member.solution.average_power / solution.average_power) - 1
         if excess < _NOTICEABLE / 4 or made_for.method == verdict.SIMULATION:
             break
     warnings = list(found.warnings)
@@ -65,7 +71,7 @@ def design_table(solution: Solution, made_for: Requirement, points: int | None, 
             + ("; allow it more rows" if points or tolerance else "")
         )
     assert isinstance(member.solution, PolicyTable)
-    return dataclasses.replace(member.solution, violation=found.violation, warnings=tuple(warnings))
+    return dataclasses.replace(member.solution, violation=found.violation, spent_power=spent, warnings=tuple(warnings))
 
 
 def _link_of(solution: Solution, made_for: Requirement) -> tuple[Link, float]:
@@ -77,14 +83,14 @@ def _link_of(solution: Solution, made_for: Requirement) -> tuple[Link, float]:
     link = Link(
         solution.signal, channel, frame, radio, target, Supply(), solution.policy, _TABLE_SEEDS, worker_count(None)
     )
-    return link, made_for.arrival * radio.bandwidth
+    return link._replace(traffic=made_for.traffic, drop_late=made_for.drop_late), made_for.arrival * radio.bandwidth
 
 
-def _corrected(link: Link, family: ScaledTable, method: str, table: PolicyTable) -> tuple[Member, verdict.Verdict]:
+def _corrected(
+    link: Link, family: ScaledTable, method: str, table: PolicyTable, rate: float
+) -> tuple[Member, verdict.Verdict]:
     if method == verdict.SIMULATION:
-        tail = verdict.long_run_tail(link, family.member(None, 0.0)) if table.error < _CLOSE else None
-        spell = spell_length(link, tail.queue_memory if tail and 0 < tail.coarseness <= 1 else 0.0)
-        calibrator = Calibrator(link, family, frames_needed(link, spell), spell)
+        calibrator = _calibrator(link, family, table, rate)
         margin_db = 0.0 if table.error < _CLOSE else calibrator.calibrated(None, 0.0)
         if margin_db < math.inf:
             with contextlib.suppress(ConvergenceError):
@@ -101,11 +107,19 @@ def _corrected(link: Link, family: ScaledTable, method: str, table: PolicyTable)
     )
 
 
+def _calibrator(link: Link, family: ScaledTable, table: PolicyTable, rate: float) -> Calibrator:
+    if link.traffic is not None:
+        return RunCalibrator(link, family, rate, bursts_of(link, rate))
+    tail = verdict.long_run_tail(link, family.member(None, 0.0)) if table.error < _CLOSE else None
+    spell = spell_length(link, tail.queue_memory if tail and 0 < tail.coarseness <= 1 else 0.0)
+    return LaneCalibrator(link, family, frames_needed(link, spell), spell)
+
+
 def _margin_for_bound(link: Link, family: ScaledTable) -> float:
     """The least margin at which the table's capacity, at the design's theta, carries the rate."""
 
     def surplus(margin_db: float) -> float:
-        table, rate = family.member(None, margin_db)
+        table, rate, _ = family.member(None, margin_db)
         return float(table.effective_capacity * link.radio.bandwidth / rate - 1 + _ROUNDING)
 
     inside, step = 0.0, math.copysign(0.01, -surplus(0.0) or -1)

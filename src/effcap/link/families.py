@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.link.link import Link
+from effcap.policies.base import Policy, QueuePolicy
 from effcap.solvers.evaluate import evaluate
-from effcap.solvers.solution import Solution
+from effcap.solvers.solution import Solution, policy_of
 from effcap.solvers.solve import solve
 from effcap.support.arrays import Floats
 
@@ -23,10 +24,16 @@ BudgetAndRate = Callable[[Any], tuple[Any, Any]]
 
 
 class Member(NamedTuple):
-    """A policy, scored on the link's own fading, and the rate that it is to carry."""
+    """A policy and the rate that it is to carry: a solution, scored on the link's own fading, or a queue policy."""
 
-    solution: Solution
+    solution: Any
     rate: float
+    queue_policy: QueuePolicy | None = None
+
+    @property
+    def policy(self) -> Policy:
+        """What the engine runs."""
+        return self.queue_policy or policy_of(self.solution)
 
 
 class Lanes(NamedTuple):
@@ -40,6 +47,9 @@ class Lanes(NamedTuple):
 
 class PolicyFamily(ABC):
     """Policies that differ in shape and in margin."""
+
+    db_per_nat = 0.8
+    """A first guess at the margin that cuts the violation by a factor of e."""
 
     def shapes(self) -> list[Any]:
         """A coarse grid."""
@@ -55,7 +65,7 @@ class PolicyFamily(ABC):
 
     def lanes(self, shape: Hashable, margins_db: Floats, gains: Floats) -> Lanes:
         """Many policies of one shape."""
-        solutions, rates = zip(*(self.member(shape, margin) for margin in margins_db.tolist()), strict=True)
+        solutions, rates, _ = zip(*(self.member(shape, margin) for margin in margins_db.tolist()), strict=True)
         bits = np.column_stack([one.rate(gains) for one in solutions])
         return Lanes(bits, np.array([one.mean_rate for one in solutions]), np.array(rates))
 

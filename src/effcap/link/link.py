@@ -9,6 +9,10 @@ from effcap.channels.names import as_fading
 from effcap.fading.base import Fading
 from effcap.link.radio import Radio, Supply
 from effcap.link.target import Target
+from effcap.policies.base import Policy
+from effcap.queueing.changes import NO_PACKETS_TO_DROP
+from effcap.queueing.scenario import Scenario
+from effcap.receivers.receiver import Receiver
 from effcap.signals.base import Signal
 from effcap.signals.gap import with_gap
 from effcap.signals.registry import as_signal
@@ -19,7 +23,12 @@ from effcap.support.errors import InputError
 from effcap.support.names import choose, option
 from effcap.support.options import checked_record
 from effcap.support.threads import worker_count
+from effcap.traffic.base import Steady, Traffic
+from effcap.traffic.registry import as_traffic
 from effcap.traffic.requirement import Requirement
+
+BACKLOG = "backlog"
+LINK_POLICIES = (*NAMED_POLICIES, BACKLOG)
 
 
 class Waveform(NamedTuple):
@@ -31,10 +40,17 @@ class Waveform(NamedTuple):
     packet_error: float | None
 
 
+class Load(NamedTuple):
+    """The traffic, if it is not a steady rate, and whether late packets are discarded."""
+
+    traffic: Any = None
+    drop_late: bool = False
+
+
 class Search(NamedTuple):
     """The kind of policy that is sought, and the seed and the threads of any simulations."""
 
-    policy: str
+    policy: str | None
     seed: int = 0
     workers: int | None = None
 
@@ -51,6 +67,26 @@ class Link(NamedTuple):
     policy: str
     seed: int
     workers: int
+    traffic: Traffic | None = None
+    drop_late: bool = False
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether what is sent depends on the queue."""
+        return self.traffic is not None or self.policy == BACKLOG
+
+    def scenario(self, policy: Policy, rate: float) -> Scenario:
+        """The link under this policy."""
+        return Scenario(
+            traffic=self.traffic or Steady(rate),
+            policy=policy,
+            channel=self.channel,
+            receiver=Receiver(self.signal),
+            symbols=self.tb,
+            frame=self.frame,
+            deadline=self.target.deadline(rate, self.frame),
+            drop_late=self.drop_late,
+        )
 
     @property
     def fading(self) -> Fading:
@@ -73,11 +109,20 @@ class Link(NamedTuple):
             violation=self.target.violation,
             peak_db=self.radio.peak_db,
             method=method,
+            traffic=self.traffic,
+            drop_late=self.drop_late,
         )
 
 
 def build_link(
-    waveform: Waveform, fading: Any, doppler: float | None, radio: Radio, target: Target, supply: Supply, search: Search
+    waveform: Waveform,
+    fading: Any,
+    doppler: float | None,
+    radio: Radio,
+    target: Target,
+    supply: Supply,
+    search: Search,
+    load: Load,
 ) -> Link:
     """Check the parts, and that they fit together."""
     if (target.delay is None) == (target.buffer is None):
@@ -94,6 +139,13 @@ def build_link(
         )
     if supply.min_bits_per_joule is not None and supply.circuit_power is None:
         raise InputError("min_bits_per_joule needs circuit_power, in watts, which may be 0")
+    if supply.sleep_power is not None and not supply.sleep_power <= (supply.circuit_power or 0):
+        raise InputError(f"sleep_power is drawn in place of {option('circuit_power')}, which must be given and no less")
+    traffic = None if load.traffic is None else as_traffic(load.traffic)
+    if traffic is not None and target.delay is None:
+        raise InputError("with traffic, the target is each packet's delay; give delay in place of buffer")
+    if load.drop_late and traffic is None:
+        raise InputError(NO_PACKETS_TO_DROP)
     return Link(
         signal=with_gap(sent, waveform.gap_db),
         channel=channel_of(law, None if doppler is None else options.DOPPLER.checked(doppler), frame),
@@ -101,9 +153,11 @@ def build_link(
         radio=radio,
         target=target,
         supply=supply,
-        policy=choose("policy", search.policy, NAMED_POLICIES),
+        policy=choose("policy", search.policy or (BACKLOG if traffic else "optimal"), LINK_POLICIES),
         seed=options.SEED.checked(search.seed),
         workers=worker_count(search.workers),
+        traffic=traffic,
+        drop_late=bool(load.drop_late),
     )
 
 

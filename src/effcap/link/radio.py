@@ -35,7 +35,19 @@ class Supply(NamedTuple):
     circuit_power: float | None = None
     amplifier_efficiency: float = 1.0
     min_bits_per_joule: float | None = None
+    sleep_power: float | None = None
 
-    def bits_per_joule(self, rate: float, average_dbm: float) -> float:
+    def drawn(self, average_dbm: float, awake_share: float = 1.0) -> float:
+        """The mean watts."""
+        circuit = self.circuit_power or 0.0
+        asleep = circuit if self.sleep_power is None else self.sleep_power
+        return 10 ** (average_dbm / 10 - 3) / self.amplifier_efficiency + asleep + awake_share * (circuit - asleep)
+
+    def bits_per_joule(self, rate: float, average_dbm: float, awake_share: float = 1.0) -> float:
         """The rate over the power drawn."""
-        return float(rate / (10 ** (average_dbm / 10 - 3) / self.amplifier_efficiency + (self.circuit_power or 0.0)))
+        return float(rate / self.drawn(average_dbm, awake_share))
+
+    def waking(self, unit_dbm: float) -> float:
+        """What a frame draws for not sleeping, as the transmit power that would draw as much, in the solver's units."""
+        watts = 0.0 if self.sleep_power is None else (self.circuit_power or 0.0) - self.sleep_power
+        return watts * self.amplifier_efficiency / 10 ** (unit_dbm / 10 - 3)

@@ -10,6 +10,7 @@ from effcap.link.result import Design
 from effcap.signals.base import Signal
 from effcap.support.display import Displayed, Figure, Grid, as_text, grid, jsonable
 from effcap.support.errors import InfeasibleError, muted, warn
+from effcap.support.source import source_warnings
 
 
 class Entry(NamedTuple):
@@ -66,25 +67,25 @@ def rank(size: Callable[..., Design], signals: Sequence[Signal], fading: Any, **
             except InfeasibleError as error:
                 failed.append(Entry(signal.name, reason=str(error)))
                 continue
-            plain = _at_constant_power(functools.partial(size, signal, fading, **arguments), sized, seeks_rate)
-        saving, rate = (plain.average_dbm - sized.average_dbm, plain.rate) if plain else (math.inf, 0.0)
-        against = (math.nan, rate) if seeks_rate else (saving, math.nan)
+            if seeks_rate:
+                against = math.nan, _rate_at_constant_power(functools.partial(size, signal, fading, **arguments), sized)
+            else:
+                against = sized.saving_db("constant"), math.nan
         found.append((sized, Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against)))
     if not found:
         raise InfeasibleError("; ".join(entry.reason for entry in failed))
-    found.sort(key=lambda pair: (-pair[0].rate, pair[0].average_dbm))
+    found.sort(key=lambda pair: (-pair[0].rate, pair[0].drawn_power or 0, pair[0].average_dbm))
     best = found[0][0]
     for text in best.warnings:
-        if best.fading.source is None or text not in best.fading.source.warnings:
+        if text not in source_warnings(best.fading, best.traffic):
             warn(text)
     return Ranking(best, (*(entry for _, entry in found), *failed), seeks_rate)
 
 
-def _at_constant_power(size: Callable[..., Design], sized: Design, seeks_rate: bool) -> Design | None:
+def _rate_at_constant_power(size: Callable[..., Design], sized: Design) -> float:
     if sized.policy == "constant":
-        return sized
-    budget = {"average_dbm": sized.average_dbm} if seeks_rate else {}
+        return sized.rate
     try:
-        return size(policy="constant", min_bits_per_joule=None, **budget)
+        return size(policy="constant", min_bits_per_joule=None, average_dbm=sized.average_dbm).rate
     except InfeasibleError:
-        return None
+        return 0.0

@@ -2,19 +2,30 @@
 
 import dataclasses
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
+from effcap.link.comparisons import BASELINES
 from effcap.link.diagnostics import diagnose
 from effcap.link.families import Member
-from effcap.link.link import Link
-from effcap.link.verdict import BOUND, DECAY_RATE, Verdict
+from effcap.link.link import LINK_POLICIES, Link
+from effcap.link.report import about_the_violation, against_others, assumptions_of
+from effcap.link.verdict import BOUND, DECAY_RATE, EXACT_LAW, Spending, Verdict
+from effcap.queueing.playback import Playback, play
+from effcap.queueing.scenario import Plan
 from effcap.queueing.simulation import Simulation
 from effcap.signals.base import Signal
-from effcap.solvers.solution import Solution
-from effcap.support.display import Displayed, Figure
+from effcap.support.caching import computed_once
+from effcap.support.display import Displayed, Figure, jsonable
 from effcap.support.errors import warn
+from effcap.support.names import choose
+from effcap.support.source import source_warnings
+from effcap.traffic.base import Traffic
 from effcap.traffic.requirement import Requirement
+
+_MUCH_DB = 1.0
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,34 +46,50 @@ class Design(Displayed):
     noise_figure_db: float
     average_dbm: float
     peak_dbm: float
-    theta: float
-    """The exponent that the policy is tuned to. It is a tail bound only for independent frames."""
-    solution: Solution
-    """Its powers are in units of k·290 K × bandwidth × noise figure × path loss."""
+    snr_db: float
+    """The average power that is really spent, over the noise, at a gain of 1."""
+    theta: Any
+    """The exponent that the policy is tuned to. It is a tail bound only for a steady rate on independent frames."""
+    solution: Any
+    """A `Solution`, whose powers are in units of k·290 K × bandwidth × noise figure × path loss.
+
+    The backlog policy has none, and no `theta`.
+    """
+    traffic: Traffic | None
+    drop_late: bool
+    awake_share: float
+    """Of the frames, those in which something is sent."""
+    peak_share: float | None
+    """With traffic or the backlog policy, those within 3 dB of the peak: None if a simulation saw none."""
+    drawn_power: float | None
+    """The mean watts, if a circuit power was given."""
     bits_per_joule: float | None
     """The rate over the power drawn, if a circuit power was given."""
     power_range_dbm: tuple[float, float] | None = None
     """From `max_rate` with a floor: the average powers within the budget that meet it."""
     method: str
-    """How the violation is known: from a `"bound"`, from the `"decay rate"`, or by `"simulation"`."""
+    """How the violation is known: `"bound"`, `"decay rate"`, `"exact law"` or `"simulation"`."""
     confirmation: Simulation | None = None
     """For a simulated design, the run on fresh frames that confirmed it."""
     measured_violation: float | None = None
     """In that run. If it was never late, this is the 95% upper limit."""
     predicted_violation: float | None = None
-    """For a design from the decay rate: on a chain a bound, and under Doppler an estimate that errs high."""
+    """From the exact law; or from the decay rate: on a chain a bound, and under Doppler an estimate that errs high."""
     independent: "Design | None" = None
     """For correlated fading, the answer that independent frames would give, with its violation on the real channel."""
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     requirement: Requirement
     """What it was made for, in the solver's units."""
+    plan: Plan
+    _comparisons: Any = None
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("signal", "Signal"),
         Figure("fading", "Fading"),
         Figure("doppler", "Doppler", "Hz"),
         Figure("policy", "Policy"),
+        Figure("traffic", "Traffic"),
         Figure("rate", "Rate", "bit/s"),
         Figure("delay", "Delay", "s"),
         Figure("buffer", "Buffer", "bits"),
@@ -73,16 +100,69 @@ class Design(Displayed):
         Figure("peak_dbm", "Peak power", "dBm"),
         Figure("snr_db", "Average SNR", "dB"),
         Figure("theta", "QoS exponent theta", "per bit"),
+        Figure("drawn_power", "Power drawn", "W"),
         Figure("bits_per_joule", "Energy efficiency", "bit/J"),
         Figure("power_range_dbm", "Powers that meet the floor", "dBm"),
         *(Figure(name, None) for name in ("bandwidth", "frame", "path_loss_db", "noise_figure_db", "solution")),
         *(Figure(name, None) for name in ("method", "confirmation", "independent", "assumptions", "warnings")),
+        *(Figure(name, None) for name in ("drop_late", "awake_share", "peak_share")),
     )
 
+    def run(self, gains: ArrayLike, *, traffic: Any = None, seen: ArrayLike | None = None, seed: int = 0) -> Playback:
+        """Play the design on your own true gains, one a frame, from an empty queue at time 0.
+
+        No decision uses a later gain or packet. The result has each frame's `power`, `bits`, `block` and `lost`.
+
+        Args:
+            gains: Linear power gains.
+            traffic: A `PacketTrace`, which is played once. By default the design's own traffic is drawn.
+            seen: The transmitter's estimates, for a design that has only those.
+            seed: For the traffic and for random losses.
+        """
+        return play(self.plan, gains, traffic, seen, seed)
+
     @property
-    def snr_db(self) -> float:
-        """The average power over the noise, at a gain of 1."""
-        return 10 * math.log10(self.solution.average_power)
+    def lower_bound_dbm(self) -> float:
+        """No policy meets the target with less average power. For an exact law, none on its fine grid of backlog."""
+        return float(min(self._comparisons.lower_bound_dbm, self.average_dbm))
+
+    def saving_db(self, policy: str = "constant") -> float:
+        """What it saves over a design with another `policy`: inf if that one cannot meet the target.
+
+        With a sleep power this compares all that is drawn. It is computed on first use.
+        """
+        other = choose("policy", policy, LINK_POLICIES)
+        return (
+            0.0
+            if other == self.policy
+            else float(self._comparisons.baseline_db(other) - self._comparisons.cost_db(self))
+        )
+
+    @computed_once
+    def free_cap_dbm(self) -> float | None:
+        """For the backlog policy with no cap, about the lowest cap that costs under 0.1 dB. Computed on first use."""
+        cap: float | None = self._comparisons.free_cap_dbm(
+            self.average_dbm - 10 * math.log10(self.awake_share), self.peak_dbm
+        )
+        return cap
+
+    @property
+    def _has_feedback(self) -> bool:
+        return self.traffic is not None or self.solution is None
+
+    def _savings(self) -> dict[str, float]:
+        others = BASELINES if self.policy != "constant" else ()
+        return {policy: self.saving_db(policy) for policy in others if policy != self.policy}
+
+    def to_dict(self) -> dict[str, Any]:
+        if not self._has_feedback:
+            return super().to_dict()
+        extras = {
+            "lower_bound_dbm": self.lower_bound_dbm,
+            "saving_db": self._savings(),
+            "free_cap_dbm": self.free_cap_dbm,
+        }
+        return super().to_dict() | jsonable(extras)  # type: ignore[no-any-return]
 
     def _rows(self) -> list[tuple[str, str]]:
         unseen = self.confirmation is not None and not self.confirmation.tail(self.requirement.deadline).observed[0]
@@ -92,19 +172,9 @@ class Design(Displayed):
         ]
 
     def _remarks(self) -> list[str]:
-        remarks = []
-        if self.confirmation is not None:
-            row = self.confirmation.tail(self.requirement.deadline)[0]
-            seen = f"{row.low:.2g} to {row.high:.2g} (95% interval)" if row.observed else f"below {row.high:.2g}"
-            remarks.append(f"In {self.confirmation.frames:,} simulated frames, the violation was {seen}.")
-        if self.method == DECAY_RATE:
-            remarks.append("The violation follows from the rate at which the queue's tail decays, with no simulation.")
-        if (naive := self.independent) is not None:
-            late = f"{100 * (naive.measured_violation or naive.predicted_violation or 0):.3g}%"
-            remarks.append(
-                f"The answer for independent frames, {naive.rate:.6g} bit/s at {naive.average_dbm:.2f} dBm, would "
-                f"violate the target {'up to ' * (naive.method == DECAY_RATE)}{late} of the time here."
-            )
+        remarks = [*about_the_violation(self), *(against_others(self, self._savings()) if self._has_feedback else ())]
+        if not self._has_feedback and self._comparisons and (gap := self.average_dbm - self.lower_bound_dbm) > _MUCH_DB:
+            remarks.append(f"A transmitter that sees its queue could save up to {gap:.2g} dB: try --policy backlog.")
         return [*remarks, f"Assumes {'; '.join(self.assumptions)}.", *self.signal.caveats]
 
 
@@ -112,16 +182,19 @@ def make_design(
     link: Link, member: Member, verdict: Verdict | None = None, power_range_dbm: tuple[float, float] | None = None
 ) -> Design:
     """The design that sends `member`. Without a verdict, it was sized by the bound. This is where it warns."""
-    (solution, rate), radio, target = member, link.radio, link.target
+    (solution, rate, _), radio, target = member, link.radio, link.target
     verdict = verdict or Verdict(BOUND, target.violation)
-    average_dbm, own_warnings = radio.in_dbm(solution.average_power), [*verdict.warnings, *diagnose(link, member)]
+    spent = verdict.spending or Spending(solution.average_power, solution.peak_power, 1 - solution.silent_probability)
+    average_dbm, own_warnings = radio.in_dbm(spent.average), [*verdict.warnings, *diagnose(link, rate, spent)]
+    drawn = None if link.supply.circuit_power is None else link.supply.drawn(average_dbm, spent.awake_share)
+    made_for = link.requirement(rate, verdict.method)
     for text in own_warnings:
         warn(text)
-    of_source = () if link.fading.source is None else link.fading.source.warnings
+    of_source = source_warnings(link.fading, link.traffic)
     return Design(
         signal=link.signal,
         fading=link.fading,
-        policy=solution.policy,
+        policy=link.policy,
         rate=rate,
         violation=target.violation,
         delay=target.delay,
@@ -132,29 +205,23 @@ def make_design(
         path_loss_db=radio.path_loss_db,
         noise_figure_db=radio.noise_figure_db,
         average_dbm=average_dbm,
-        peak_dbm=radio.in_dbm(solution.peak_power),
-        theta=solution.theta,
+        peak_dbm=radio.in_dbm(spent.peak),
+        snr_db=10 * math.log10(spent.average),
+        traffic=link.traffic,
+        drop_late=link.drop_late,
+        awake_share=spent.awake_share,
+        peak_share=spent.near_peak_share,
+        drawn_power=drawn,
+        theta=solution and solution.theta,
         solution=solution,
-        bits_per_joule=None if link.supply.circuit_power is None else link.supply.bits_per_joule(rate, average_dbm),
+        bits_per_joule=drawn and rate / drawn,
         power_range_dbm=power_range_dbm,
         method=verdict.method,
         confirmation=verdict.confirmation,
         measured_violation=verdict.violation if verdict.confirmation else None,
-        predicted_violation=verdict.violation if verdict.method == DECAY_RATE else None,
-        assumptions=_assumptions(link),
-        warnings=tuple(dict.fromkeys([*of_source, *solution.warnings, *own_warnings])),
-        requirement=link.requirement(rate, verdict.method),
+        predicted_violation=verdict.violation if verdict.method in (DECAY_RATE, EXACT_LAW) else None,
+        assumptions=assumptions_of(link),
+        warnings=tuple(dict.fromkeys([*of_source, *(solution.warnings if solution else ()), *own_warnings])),
+        requirement=made_for,
+        plan=Plan(link.signal, link.fading, link.tb, member.policy, solution, made_for),
     )
-
-
-def _assumptions(link: Link) -> tuple[str, ...]:
-    signal, frames = link.signal, link.channel.description
-    if signal.gap_db:
-        codes = f"codes within {signal.gap_db:g} dB of the rates used"
-    else:
-        codes = "ideal codes" if signal.is_mutual_information else f"codes that reach the rates of {signal.name}"
-    if link.channel.is_independent:
-        frames += " (slow fading needs more power: give its Doppler shift)"
-    elif link.fading.is_measured:
-        frames = "a channel like the trace, on which alone the design was both tuned and measured"
-    return "perfect, instant knowledge of the channel", codes, frames, "a constant arrival rate"

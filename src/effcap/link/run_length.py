@@ -2,6 +2,7 @@
 
 from effcap.link.link import Link
 from effcap.support.errors import InputError
+from effcap.traffic.bursts import Bursts
 
 MOST_KEPT, MOST_FRAMES = 1 << 27, 3e10
 
@@ -16,16 +17,24 @@ def spell_length(link: Link, queue_memory: float = 0.0) -> float:
     return max(link.channel.memory, _SHORTEST_SPELL, queue_memory)
 
 
+def spell_with_feedback(link: Link, rate: float, bursts: Bursts | None) -> float:
+    """Likewise where a policy sees the queue. Sparse packets are late one at a time."""
+    deadline = link.target.deadline(rate, link.frame)
+    if bursts is None:
+        return spell_length(link, deadline)
+    return max(1 / bursts.chance, link.channel.memory, 2 * deadline * min(bursts.chance * deadline, 1))
+
+
 def is_affordable(link: Link, spell: float) -> bool:
     """Whether enough late spells of this length can be simulated."""
     return _SPELLS * spell / link.target.violation <= MOST_FRAMES
 
 
-def frames_needed(link: Link, spell: float) -> int:
-    """Enough frames for the target, or all of a trace. A target too rare for either is refused."""
+def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
+    """Enough frames for the target, or all of a trace, with packets `gap` apart. A target too rare is refused."""
     channel, violation = link.channel, link.target.violation
     if link.fading.is_measured:
-        least = _FADES_IN_A_TRACE * channel.memory / channel.length
+        least = _FADES_IN_A_TRACE * max(channel.memory, gap) / channel.length
         if violation < least:
             shown = (
                 f"It can show a violation of {least:.2g} or more" if least < 1 else "It can show no violation at all"

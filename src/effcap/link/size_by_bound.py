@@ -75,7 +75,9 @@ def efficient_budgets(link: Link, fading: Fading, snr_db: float, floor: float) -
         except InfeasibleError:
             return 0.0
         return link.supply.bits_per_joule(
-            best.effective_capacity * link.radio.bandwidth, link.radio.in_dbm(best.average_power)
+            best.effective_capacity * link.radio.bandwidth,
+            link.radio.in_dbm(best.average_power),
+            1 - best.silent_probability,
         )
 
     surplus: Callable[[float], float] = lambda budget_db: efficiency(budget_db) - floor  # noqa: E731

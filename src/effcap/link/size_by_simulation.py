@@ -6,7 +6,7 @@ The shape is searched on one set of frames, the margin is set on a second, and a
 import math
 from typing import Any
 
-from effcap.link.calibration import FINE_DB, Calibrator
+from effcap.link.calibration_by_lanes import FINE_DB, LaneCalibrator
 from effcap.link.families import Member
 from effcap.link.run_length import MOST_KEPT
 from effcap.link.verdict import Verdict
@@ -17,7 +17,7 @@ from effcap.support.errors import InfeasibleError
 _STEPS = (1, 1, 1, 0.5, 0.5, 0.25)
 
 
-def size_by_simulation(calibrator: Calibrator, start: float) -> tuple[Member, Verdict]:
+def size_by_simulation(calibrator: LaneCalibrator, start: float) -> tuple[Member, Verdict]:
     """The least margin that meets the target. At a margin of `start`, no queue is stable."""
     link = calibrator.link
     shape, margin_db = _best_shape(calibrator, start)
@@ -32,7 +32,7 @@ def size_by_simulation(calibrator: Calibrator, start: float) -> tuple[Member, Ve
     return calibrator.confirmed(shape, margin_db, link.seed)
 
 
-def _best_shape(calibrator: Calibrator, start: float) -> tuple[Any, float]:
+def _best_shape(calibrator: LaneCalibrator, start: float) -> tuple[Any, float]:
     """A coarse grid, then a compass search."""
     link, family, once = calibrator.link, calibrator.family, calibrator.link.fading.is_measured
     frames = calibrator.frames if once else min(calibrator.frames, MOST_KEPT)

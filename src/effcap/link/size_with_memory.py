@@ -3,7 +3,7 @@
 import dataclasses
 
 from effcap.link import verdict
-from effcap.link.calibration import Calibrator
+from effcap.link.calibration_by_lanes import LaneCalibrator
 from effcap.link.families import BudgetAndRate, Member, TunedPolicies, on_real_fading
 from effcap.link.link import Link
 from effcap.link.result import Design, make_design
@@ -32,7 +32,7 @@ def size_with_memory(link: Link, budget_and_rate: BudgetAndRate, start: float, n
             of_naive = naive and verdict.by_decay_rate(link, naive)
         else:
             frames = frames_needed(link, spell)
-            member, found = size_by_simulation(Calibrator(link, family, frames, spell), start)
+            member, found = size_by_simulation(LaneCalibrator(link, family, frames, spell), start)
             of_naive = naive and verdict.by_simulation(link, naive, min(frames, _FRAMES_FOR_NAIVE), link.seed)
         independent = make_design(link, naive, of_naive) if naive and of_naive else None
     return dataclasses.replace(make_design(link, member, found), independent=independent)

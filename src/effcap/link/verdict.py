@@ -1,20 +1,29 @@
 """How often a policy misses its target, and how that is known."""
 
-import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from effcap.channels.base import LongRunTail
 from effcap.link.families import Member
 from effcap.link.link import Link
 from effcap.queueing.decay import decay_rate
-from effcap.queueing.simulate import simulate
-from effcap.queueing.simulation import Simulation
+from effcap.queueing.simulate import simulate_scenario
+from effcap.queueing.simulation import Simulation, service_of
 from effcap.receivers.receiver import Receiver
 from effcap.solvers.solution import policy_of
 from effcap.support.arrays import Floats
 
-METHODS = BOUND, DECAY_RATE, SIMULATION = "bound", "decay rate", "simulation"
+METHODS = BOUND, DECAY_RATE, EXACT_LAW, SIMULATION = "bound", "decay rate", "exact law", "simulation"
+
+
+class Spending(NamedTuple):
+    """The powers that are really sent, in units of the noise."""
+
+    average: float
+    peak: float
+    awake_share: float
+    near_peak_share: float | None = None
+    """Of the frames, within 3 dB of the peak."""
 
 
 class Verdict(NamedTuple):
@@ -24,6 +33,8 @@ class Verdict(NamedTuple):
     violation: float
     confirmation: Simulation | None = None
     warnings: tuple[str, ...] = ()
+    spending: Spending | None = None
+    """Where it depends on the queue, so that the policy alone does not tell it."""
 
 
 def by_bound(link: Link, member: Member) -> Verdict:
@@ -52,7 +63,12 @@ def by_decay_rate(link: Link, member: Member) -> Verdict:
 
 def by_simulation(link: Link, member: Member, frames: int, seed: int) -> Verdict:
     """On the simulator's frames for this seed."""
-    arrival, deadline = member.rate / link.radio.bandwidth, link.target.deadline(member.rate, link.frame)
-    timing: dict[str, Any] = {"arrival": arrival, "doppler": link.channel.doppler, "frame": link.frame}
-    run = simulate(member.solution, frames=frames, seed=seed, workers=link.workers, **timing)
-    return Verdict(SIMULATION, run.violation(deadline), dataclasses.replace(run, deadline=deadline))
+    theory = None if link.has_feedback else decay_rate(member.solution, link.fading, member.rate / link.radio.bandwidth)
+    scenario = link.scenario(member.policy, member.rate)
+    run = simulate_scenario(scenario, frames=frames, seed=seed, workers=link.workers, theory=theory)
+    spending = None
+    if (service := service_of(run)) is not None:
+        peak = (member.queue_policy or member.solution).peak_power
+        near = service.near_peak_share if service.peak_power > peak / 2 else None
+        spending = Spending(run.average_power, peak, service.awake_share, near)
+    return Verdict(SIMULATION, run.violation(scenario.deadline or 0.0), run, spending=spending)

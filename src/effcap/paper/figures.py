@@ -23,7 +23,7 @@ INPUTS = ["gaussian", "bpsk", "qpsk", "16qam"]
 SCHEMES = ["optimal", "gaussian", "constant"]
 THETAS = np.geomspace(1e-3, 100, 61)
 
-_SCHEME_NAMES = ["Optimal for QPSK", "Designed for a Gaussian input", "Constant power"]
+_SCHEME_NAMES = ["optimal for QPSK", "designed for a Gaussian input", "constant power"]
 
 
 def _policies(signal: str, ax: Any) -> None:

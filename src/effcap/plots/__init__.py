@@ -1,18 +1,22 @@
 """Pictures of results. Each function takes and returns Matplotlib axes, and changes no global setting."""
 
 from effcap.plots.inputs import plot_constellation, plot_trace
+from effcap.plots.queues import plot_backlog_policy, plot_queue, plot_traffic
 from effcap.plots.results import plot_policy, plot_tails, plot_tradeoff
 from effcap.plots.saving import save_data, save_figure
 from effcap.plots.styles import style
 from effcap.plots.sweeps import plot_sweep
 
 __all__ = [
+    "plot_backlog_policy",
     "plot_constellation",
     "plot_policy",
+    "plot_queue",
     "plot_sweep",
     "plot_tails",
     "plot_trace",
     "plot_tradeoff",
+    "plot_traffic",
     "save_data",
     "save_figure",
     "style",

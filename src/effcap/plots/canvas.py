@@ -25,17 +25,24 @@ _LONGEST_LABEL = 70
 _LEGEND_LETTERS, _HANDLE_LETTERS, _LEGEND_ROW = 60, 7, 0.15  # across a column at 8 pt; and inches
 
 
-def new_axes(count: int = 1) -> list[Axes]:
-    """The panels of a new figure, which pyplot shows only if the user is already using it."""
+def new_axes(count: int = 1, *, stacked: bool = False) -> list[Axes]:
+    """The panels of a new figure, which pyplot shows only if the user is already using it.
+
+    `stacked` panels share their x.
+    """
     width, height = matplotlib.rcParams["figure.figsize"]
     if styles.is_column():
-        width, height = styles.COLUMN_WIDTH, styles.PANEL_HEIGHT * count
-    elif count > 1 and not styles.is_set("figure.figsize"):
+        width, height = styles.COLUMN_WIDTH, styles.PANEL_HEIGHT * count * (0.55 if stacked else 1)
+    elif count > 1 and not stacked and not styles.is_set("figure.figsize"):
         width *= 0.8 * count
     layout: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
     pyplot = sys.modules.get("matplotlib.pyplot")
     figure = pyplot.figure(FigureClass=styles.StyledFigure, **layout) if pyplot else styles.StyledFigure(**layout)
-    return list(figure.subplots(*((count, 1) if styles.is_column() else (1, count)), squeeze=False).ravel())
+    return list(
+        figure.subplots(
+            *((count, 1) if stacked or styles.is_column() else (1, count)), squeeze=False, sharex=stacked
+        ).ravel()
+    )
 
 
 def look(colour: int | None, dash: int | None, marker: int | None = None) -> dict[str, Any]:

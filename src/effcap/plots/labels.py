@@ -2,7 +2,7 @@
 
 import re
 
-from effcap.fading.registry import parameters_of
+from effcap.fading.registry import FADINGS
 from effcap.support.errors import InputError
 from effcap.support.names import greek, symbol_of
 
@@ -18,6 +18,7 @@ _POLICIES = {
     "constant": "Constant power",
     "low-power": "Low-power policy",
     "optimal": "Optimal",
+    "backlog": "Backlog policy",
 }
 _DECORATIONS = {"decoding": "BICM", "gap_db": "{} dB gap", "blocklength": "n = {}", "error": "ε = {}"}
 
@@ -45,7 +46,7 @@ def _family_label(family: str) -> str | None:
     if table := re.fullmatch(r"nr-([a-z]+)(\d)", family):
         return f"NR {table[1].upper()} table {table[2]}"
     try:
-        is_law = parameters_of(family)[0] == family
+        is_law = FADINGS.parameters_of(family)[0] == family
     except InputError:
         return None
     words = "-".join(map(greek, family.split("-")))

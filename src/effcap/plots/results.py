@@ -11,6 +11,7 @@ from effcap.analysis.efficiency import EfficientSolution
 from effcap.fading.base import Fading
 from effcap.plots.canvas import band, draw, finish, look, new_axes
 from effcap.plots.labels import label_of, policy_label
+from effcap.plots.queues import plot_backlog_policy
 from effcap.plots.styles import is_column
 from effcap.queueing.simulation import Simulation
 from effcap.solvers.solution import Solution, require_one_point
@@ -42,8 +43,10 @@ def _gain_range(fading: Fading) -> Floats:
 def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     """Power and rate against the gain, over the fading's density.
 
-    Several solutions, as an array or a list, give one curve of power each.
+    Several solutions, as an array or a list, give one curve of power each. The backlog policy gives its map.
     """
+    if getattr(solution, "policy", None) == "backlog":
+        return plot_backlog_policy(solution, ax=ax)
     solution = getattr(solution, "solution", solution)
     several: list[Solution] = [solution] if isinstance(solution, Solution) and not solution.shape else list(solution)
     for one in several:

@@ -59,8 +59,8 @@ def _columns(panel: Axes) -> Iterator[tuple[str, list[Any]]]:
                 if panel.get_gid() == CATEGORIES:
                     yield "name", [_ascii_name(text.get_text(), "") for text in panel.get_xticklabels()]
             quantity = re.sub(r" \(.*\)$", "", ax.get_ylabel()) if label else ax.get_ylabel()
-            is_said = label.lower() in quantity.lower()
-            yield _ascii_name(quantity if is_said else f"{label} {quantity}"), y.tolist()
+            name = quantity if label.lower() in quantity.lower() else f"{label} {quantity * line.get_visible()}"
+            yield _ascii_name(name), y.tolist()
             last_x = x
 
 

@@ -1,11 +1,13 @@
 """The contract of a policy. A policy does not hold its own score."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from effcap.channels.base import Channel, Frames
 from effcap.numerics.lookup import WORTHWHILE, Lookup
 from effcap.support.arrays import Floats, Values, floats
 from effcap.support.errors import InputError
@@ -21,16 +23,39 @@ class Decisions(NamedTuple):
     bits: Floats
 
 
+class Backlog(NamedTuple):
+    """The queue at the start of a frame."""
+
+    frame: int
+    """Its index in what is seen. The packets' frames count from the same start."""
+    waiting: float
+    """All the bits."""
+    first: int
+    last: int
+    """The packets from `first` up to, but not including, `last` are waiting. A steady fluid has none."""
+    left: float
+    """The bits of the first."""
+
+
 class QueuePolicy:
-    """A policy that looks at the queue. The engine compiles `decide` into its loop.
+    """A policy that looks at the queue. The engine compiles `decide` into its loop, and calls it unless that is empty.
 
     Args:
-        decide: A `jit.helper` of (tables, what is seen, the bits waiting) that gives (power, bits).
+        decide: A `jit.helper` of (tables, what is seen, the packets, a `Backlog`) that gives (power, bits).
         tables: Its numbers: an array, or a tuple of arrays and scalars.
     """
 
+    peak_power = math.inf
+    """It never sends more."""
+    is_decodable = False
+    """Whether it is known never to send more bits than the true gain carries."""
+
     def __init__(self, decide: Callable[..., tuple[float, float]], tables: Any) -> None:
         self.decide, self.tables = decide, tables
+
+    def observe(self, channel: Channel, frames: Frames, rng: np.random.Generator) -> Any:
+        """What `decide` sees of a block: an array or a tuple of arrays. No entry may depend on a later frame."""
+        return frames.seen
 
 
 class GainPolicy(ABC):

@@ -1,38 +1,30 @@
 """The one engine: draws a scenario's frames and runs its queue, in bits.
 
 Blocks are drawn on threads, and the queue takes them in order. A policy that ignores the queue decides for a whole
-block on its thread. One that sees the queue is compiled into a loop with feedback.
+block on its thread. One that sees the queue, and any that carries packets, is compiled into a loop with feedback.
 """
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from effcap.channels.base import Channel, Frames
-from effcap.jit import helper, kernel
-from effcap.numerics.piecewise import Piecewise
-from effcap.policies.base import GainPolicy, QueuePolicy
+from effcap.jit import kernel
+from effcap.policies.base import GainPolicy
+from effcap.queueing.feedback import Feedback
+from effcap.queueing.measurement import Run
 from effcap.queueing.queue import delay_of, net_arrivals
 from effcap.queueing.scenario import SIMULATION, TRAFFIC, Scenario, stream
 from effcap.queueing.tails import BATCHES, Tail, bin_of, empty_histograms
 from effcap.queueing.transmitter import Transmitter
-from effcap.receivers.receiver import decodes
 from effcap.support import progress
-from effcap.support.arrays import Booleans, Floats
+from effcap.support.arrays import Floats
 from effcap.support.threads import ordered_map
 
 _Block = TypeVar("_Block")
-
-
-class Run(NamedTuple):
-    """What a run measured."""
-
-    tail: Tail
-    frames: int
-    mean_bits: float
-    """Delivered in a frame. A policy that ignores the queue counts what it could have delivered."""
-    average_power: float
 
 
 def drawn_blocks(
@@ -54,11 +46,14 @@ def drawn_blocks(
 
 
 class _OpenLoop:
-    """For a policy that ignores the queue."""
+    """For steady arrivals and a policy that ignores the queue."""
+
+    late, is_flooded = 0.0, False
 
     def __init__(self, scenario: Scenario, policy: GainPolicy, frames: int) -> None:
-        self._scenario, self.backlog, self.delivered, self.spent = scenario, 0.0, 0.0, 0.0
+        self._scenario, self._backlog, self._delivered, self._spent = scenario, 0.0, 0.0, 0.0
         self._transmitter = Transmitter(policy, scenario.receiver.signal, scenario.symbols, scenario.channel, frames)
+        self._histograms = empty_histograms()
 
     def prepare(self, frames: Frames, rng: np.random.Generator) -> tuple[Floats, float, float]:
         powers, bits = self._transmitter.decide(frames.seen, rng)
@@ -66,89 +61,45 @@ class _OpenLoop:
             bits[lost] = 0
         return bits, float(bits.sum()), float(powers.sum())
 
-    def serve(self, block: tuple[Floats, float, float], part: slice, arrivals: Floats, counts: Floats) -> None:
+    def serve(self, block: tuple[Floats, float, float], first: int, part: slice, batch: int) -> None:
         if part.start == 0:
-            self.delivered, self.spent = self.delivered + block[1], self.spent + block[2]
-        self.backlog = _serve(arrivals, block[0][part], self._scenario.bits_per_frame, self.backlog, counts)
+            self._delivered, self._spent = self._delivered + block[1], self._spent + block[2]
+        self._backlog = _serve(self._scenario.bits_per_frame, block[0][part], self._backlog, self._histograms[batch])
+
+    def result(self) -> Run:
+        sizes = self._histograms.sum(axis=1)
+        tail, frames = Tail(self._histograms, sizes, self._scenario.channel.memory), int(sizes.sum())
+        return Run(tail, frames, self._delivered / frames, self._spent / frames)
 
 
-@kernel(cost=lambda arrivals, *_: 4e-6 * len(arrivals))
-def _serve(arrivals: Floats, served: Floats, bits_per_frame: float, backlog: float, counts: Floats) -> float:
+@kernel(cost=lambda arrivals, served, *_: 4e-6 * len(served))
+def _serve(arrivals: float, served: Floats, backlog: float, counts: Floats) -> float:
     for frame in range(len(served)):
-        backlog = max(backlog + net_arrivals(arrivals[frame], served[frame]), 0.0)
-        counts[np.uint64(bin_of(delay_of(backlog, bits_per_frame)))] += 1
+        backlog = max(backlog + net_arrivals(arrivals, served[frame]), 0.0)
+        counts[np.uint64(bin_of(delay_of(backlog, arrivals)))] += 1
     return backlog
 
 
-class _Drawn(NamedTuple):
-    gains: Floats
-    seen: Any
-    lost: Booleans
-
-
-class _Link(NamedTuple):
-    tables: Any
-    curve: Piecewise
-    symbols: float
-    bits_per_frame: float
-
-
-class _Feedback:
-    """For a policy that sees the queue."""
-
-    def __init__(self, scenario: Scenario, policy: QueuePolicy) -> None:
-        self._receiver, self.backlog, self.delivered, self.spent = scenario.receiver, 0.0, 0.0, 0.0
-        curve = scenario.receiver.signal.curve.table
-        self._link = _Link(policy.tables, curve, float(scenario.symbols), scenario.bits_per_frame)
-        self._loop = _serve_with_feedback.calling(_decide=policy.decide)
-
-    def prepare(self, frames: Frames, rng: np.random.Generator) -> _Drawn:
-        lost = self._receiver.losses(len(frames.gains), rng)
-        return _Drawn(*frames, np.zeros(len(frames.gains), bool) if lost is None else lost)
-
-    def serve(self, block: _Drawn, part: slice, arrivals: Floats, counts: Floats) -> None:
-        frames = _Drawn._make(column[part] for column in block)
-        self.backlog, delivered, spent = self._loop(self._link, frames, arrivals, self.backlog, counts)
-        self.delivered, self.spent = self.delivered + delivered, self.spent + spent
-
-
-@helper
-def _decide(tables: Any, seen: Any, backlog: float) -> tuple[float, float]:
-    """Stands for the policy's own `decide`."""
-    raise NotImplementedError
-
-
-@kernel(cost=lambda link, frames, *_: 2e-5 * len(frames.gains))
-def _serve_with_feedback(
-    link: _Link, frames: _Drawn, arrivals: Floats, backlog: float, counts: Floats
-) -> tuple[float, float, float]:
-    delivered = spent = 0.0
-    for frame in range(len(arrivals)):
-        waiting = backlog + arrivals[frame]
-        power, bits = _decide(link.tables, frames.seen[frame], waiting)
-        arrives = not frames.lost[frame] and decodes(link.curve, power * frames.gains[frame], bits / link.symbols)
-        served = min(bits, waiting) if arrives else 0.0
-        backlog = max(backlog + net_arrivals(arrivals[frame], served), 0.0)
-        counts[np.uint64(bin_of(delay_of(backlog, link.bits_per_frame)))] += 1
-        delivered, spent = delivered + served, spent + power
-    return backlog, delivered, spent
-
-
-def run(scenario: Scenario, frames: int, seed: int, workers: int) -> Run:
-    """The queue from empty, counted after each of `frames` frames."""
+def run(
+    scenario: Scenario, frames: int, seed: int, workers: int, purpose: int = SIMULATION, enough: float = math.inf
+) -> Run:
+    """The queue from empty, for `frames` frames. With feedback it stops early once `enough` have been late."""
     channel, policy = scenario.channel, scenario.policy
-    loop: Any = _OpenLoop(scenario, policy, frames) if isinstance(policy, GainPolicy) else _Feedback(scenario, policy)
-    bounds, histograms = [frames * batch // BATCHES for batch in range(BATCHES + 1)], empty_histograms()
-    traffic_rng = stream(seed, TRAFFIC + SIMULATION, 0)
+    loop: Any = (
+        _OpenLoop(scenario, policy, frames)
+        if isinstance(policy, GainPolicy) and not scenario.traffic.has_packets
+        else Feedback(scenario, frames, stream(seed, TRAFFIC + purpose, 0))
+    )
+    bounds = [frames * batch // BATCHES for batch in range(BATCHES + 1)]
     with progress.task("simulating", frames) as task:
-        for number, block in enumerate(drawn_blocks(channel, loop.prepare, frames, seed, SIMULATION, workers)):
+        for number, block in enumerate(drawn_blocks(channel, loop.prepare, frames, seed, purpose, workers)):
             first = number * channel.block
             count = min(channel.block, frames - first)
-            arrivals = scenario.traffic.arrivals(scenario.frame or 1.0, count, traffic_rng)
-            for counts, start, end in zip(histograms, bounds, bounds[1:], strict=False):
+            for batch, (start, end) in enumerate(itertools.pairwise(bounds)):
                 if (part := slice(max(start - first, 0), min(end - first, count))).stop > part.start:
-                    loop.serve(block, part, arrivals[part], counts)
+                    loop.serve(block, first, part, batch)
             task.advance(count)
-    mean_bits = loop.delivered / frames
-    tail = Tail(histograms, np.diff(bounds).astype(float), channel.memory)
-    return Run(tail, frames, mean_bits, loop.spent / frames)
+            if loop.is_flooded or (enough < math.inf and loop.late > enough):
+                break
+    result: Run = loop.result()
+    return result

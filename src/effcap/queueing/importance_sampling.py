@@ -108,8 +108,8 @@ def run_tilted(scenario: Scenario, decay: float, count: int, seed: int, workers:
     channel = scenario.channel
     if not channel.is_independent:
         raise InputError(f"method='tilted' needs independent frames, and these come from {channel.description}")
-    if not isinstance(scenario.policy, GainPolicy):
-        raise InputError("method='tilted' needs a policy that ignores the queue, so that its steps are independent")
+    if not isinstance(scenario.policy, GainPolicy) or scenario.traffic.has_packets:
+        raise InputError("method='tilted' needs steady arrivals and a policy that ignores the queue: a random walk")
     if decay == math.inf:
         raise InputError("every frame serves at least the arrivals, so the queue is always empty: there is no tail")
     steps = TiltedSteps(scenario, scenario.policy, decay)

@@ -1,13 +1,18 @@
 """Everything that a simulation needs, as replaceable parts."""
 
 import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcap.channels.base import Channel
+from effcap.fading.base import Fading
 from effcap.policies.base import Policy
 from effcap.receivers.receiver import Receiver
+from effcap.signals.base import Signal
+from effcap.solvers.solution import Solution, one_solution, policy_of
 from effcap.traffic.base import Traffic
+from effcap.traffic.requirement import Requirement
 
 SIMULATION, SEARCH, CALIBRATION = 0, 1, 2
 """Purposes of random streams, so that no run is judged on frames that it was tuned on."""
@@ -28,6 +33,9 @@ class Scenario:
     """In a frame."""
     frame: float | None = None
     """In seconds. If it is not known, the traffic's rate is in bits a frame."""
+    deadline: float | None = None
+    """In frames."""
+    drop_late: bool = False
 
     @property
     def bits_per_frame(self) -> float:
@@ -38,3 +46,23 @@ class Scenario:
 def stream(seed: int, purpose: int, number: int) -> np.random.Generator:
     """The random numbers of one block."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, number)))
+
+
+class Plan(NamedTuple):
+    """A policy with what it was made for: what a solution, a design or a saved file brings to a simulation."""
+
+    signal: Signal
+    fading: Fading
+    tb: float
+    policy: Policy
+    solution: Solution | None
+    requirement: Requirement | None
+
+
+def plan_of(subject: Any, purpose: str, argument: str = "subject") -> Plan:
+    """The plan of a solution, a design or a loaded policy."""
+    if isinstance(plan := getattr(subject, "plan", None), Plan):
+        return plan
+    solution = one_solution(argument, subject, purpose)
+    made_for = getattr(subject, "requirement", None)
+    return Plan(solution.signal, solution.fading, solution.tb, policy_of(solution), solution, made_for)

@@ -3,20 +3,19 @@
 import math
 from typing import Any
 
-from effcap.channels.choice import channel_of
 from effcap.channels.names import FadingLike, as_fading
 from effcap.queueing import engine, importance_sampling
+from effcap.queueing.changes import Changes, scenario_for
 from effcap.queueing.decay import decay_rate
-from effcap.queueing.scenario import Scenario
+from effcap.queueing.measurement import Run
+from effcap.queueing.scenario import Scenario, plan_of
 from effcap.queueing.simulation import Simulation
-from effcap.receivers.receiver import Receiver
-from effcap.solvers.solution import Solution, one_solution, policy_of
+from effcap.solvers.solution import Solution
 from effcap.support import options
 from effcap.support.errors import InputError, warn
 from effcap.support.names import choose, option
 from effcap.support.threads import worker_count
-from effcap.traffic.base import Steady
-from effcap.traffic.requirement import Requirement
+from effcap.traffic.registry import TrafficLike
 
 METHODS = ("plain", "tilted")
 
@@ -34,8 +33,11 @@ def simulate(
     frame: float | None = None,
     method: str = "plain",
     workers: int | None = None,
+    traffic: TrafficLike | None = None,
+    delay: float | None = None,
+    drop_late: bool | None = None,
 ) -> Simulation:
-    """Simulate the queue Q ← max(Q + arrival − service, 0), from empty, under a policy.
+    """Simulate a queue from empty under a policy: Q ← max(Q + arrival − service, 0), or packet by packet.
 
     Args:
         subject: A solution, a design or a loaded policy.
@@ -47,32 +49,26 @@ def simulate(
         frame: The frame's length in seconds, which `doppler` and a trace's interval need. A design has one.
         method: `"plain"`, or `"tilted"` to measure probabilities down to 1e-15 on independent frames.
         workers: The threads that draw frames. All cores by default.
+        traffic: Packets, in place of `arrival`. By default a design's own. No power is spent on an empty queue.
+        delay: The deadline in seconds. By default a design's own.
+        drop_late: Discard what can no longer be on time. By default as the design does.
 
     >>> from effcap import solve
     >>> queue = simulate(solve("qpsk", "rayleigh", snr_db=0, theta=0.5), frames=1e6, seed=1)
     >>> round(queue.decay_rate, 1)
     0.5
     """
-    solution, requirement = one_solution("subject", subject, "simulate"), getattr(subject, "requirement", None)
-    law = solution.fading if fading is None else as_fading(fading)
-    arrival, frame, doppler = _timing(solution, requirement, fading is None, arrival, frame, doppler)
-    scenario = Scenario(
-        traffic=Steady(arrival * solution.tb / (frame or 1.0)),
-        policy=policy_of(solution),
-        channel=channel_of(law, doppler, frame),
-        receiver=Receiver(solution.signal),
-        symbols=solution.tb,
-        frame=frame,
-    )
-    return simulate_scenario(
-        scenario,
-        frames=frames,
-        seed=seed,
-        method=method,
-        workers=workers,
-        deadline=requirement and requirement.deadline_at(arrival),
-        theory=decay_rate(solution, law, arrival),
-    )
+    plan = plan_of(subject, "simulate")
+    law = plan.fading if fading is None else as_fading(fading)
+    scenario = scenario_for(plan, law, Changes(fading is None, arrival, frame, doppler, traffic, delay, drop_late))
+    theory = None
+    if plan.solution is not None and not scenario.traffic.has_packets:
+        theory = decay_rate(plan.solution, law, _arrival_of(scenario))
+    return simulate_scenario(scenario, frames=frames, seed=seed, method=method, workers=workers, theory=theory)
+
+
+def _arrival_of(scenario: Scenario) -> float:
+    return float(f"{scenario.bits_per_frame / scenario.symbols:.15g}")
 
 
 def simulate_scenario(
@@ -82,13 +78,12 @@ def simulate_scenario(
     seed: int,
     method: str = "plain",
     workers: int | None = None,
-    deadline: float | None = None,
     theory: tuple[float, Solution] | None = None,
 ) -> Simulation:
     """Run any scenario. `theory` is from `decay_rate`, for a policy that ignores the queue."""
     count, seed = options.FRAMES.checked(frames), options.SEED.checked(seed)
     method, threads = choose("method", method, METHODS), worker_count(workers)
-    channel, arrival = scenario.channel, float(f"{scenario.bits_per_frame / scenario.symbols:.15g}")
+    channel, arrival = scenario.channel, _arrival_of(scenario)
     theta, offered = (math.nan, math.nan) if theory is None else (theory[0], theory[1].mean_rate)
     warnings, reach = _about_the_record(scenario, count), math.inf
     if method == "plain" or theta == 0:
@@ -97,8 +92,11 @@ def simulate_scenario(
         decay = theta * scenario.bits_per_frame  # per frame of delay
         tail, count = importance_sampling.run_tilted(scenario, decay, count, seed, threads)
         spent = math.nan if theory is None else theory[1].average_power
-        run, reach = engine.Run(tail, count, offered * scenario.symbols, spent), importance_sampling.DEPTH / decay
-    stable, mean_rate = theta > 0 or (theory is None and not run.tail.keeps_growing()), run.mean_bits / scenario.symbols
+        run, reach = Run(tail, count, offered * scenario.symbols, spent), importance_sampling.DEPTH / decay
+    service, mean_rate = run.service, run.mean_bits / scenario.symbols
+    if service and not service.counted:
+        raise InputError(f"no packet of {scenario.traffic.name} was sent or due in {run.frames:,} frames; give more")
+    stable = theta > 0 if service is None else not (service.is_flooded or service.backlog.keeps_growing())
     if not stable:
         warnings.insert(
             0,
@@ -124,8 +122,10 @@ def simulate_scenario(
         average_power=run.average_power,
         stable=stable,
         theta=theta,
-        decay_rate=run.tail.decay(reach) / scenario.bits_per_frame if stable else 0.0,
-        deadline=deadline,
+        decay_rate=(service.backlog if service else run.tail).decay(reach) / scenario.bits_per_frame if stable else 0.0,
+        deadline=scenario.deadline,
+        traffic=scenario.traffic if scenario.traffic.has_packets else None,
+        _service=service,
         warnings=tuple(warnings),
         _tail=run.tail,
         _reach=reach,
@@ -158,19 +158,3 @@ def _about_the_memory(scenario: Scenario, frames: int, memory: float) -> list[st
             "empty queue understate the long delays"
         ]
     return []
-
-
-def _timing(
-    solution: Solution, made_for: Requirement | None, own_channel: bool, arrival: Any, frame: Any, doppler: Any
-) -> tuple[float, float | None, float | None]:
-    """The arrival rate, the frame and the Doppler shift: as given, or else the subject's."""
-    frame = None if frame is None else options.FRAME.checked(frame)
-    if made_for is not None:
-        if frame is not None and not math.isclose(frame, made_for.frame):
-            raise InputError(f"frame is {frame:g} s, but this design has frames of {made_for.frame:g} s")
-        arrival, frame = made_for.arrival if arrival is None else arrival, made_for.frame
-        doppler = made_for.doppler if doppler is None and own_channel else doppler
-    if arrival is None and solution.effective_capacity == 0:
-        raise InputError("the effective capacity is 0, so nothing would arrive; give arrival")
-    arrival = options.ARRIVAL.checked(solution.effective_capacity if arrival is None else arrival)
-    return arrival, frame, None if doppler is None else options.DOPPLER.checked(doppler)

@@ -8,18 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
+from effcap.queueing.measurement import Service
 from effcap.queueing.tails import Estimate, Tail
 from effcap.signals.base import Signal
 from effcap.support.arrays import Floats, Values, plain, records
-from effcap.support.checks import NON_NEGATIVE, reals
+from effcap.support.checks import NON_NEGATIVE, Range, reals
 from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
+from effcap.traffic.base import Traffic
 
+_PERCENT, _PERCENTS = Range(0, 100, "from 0 to 100"), (50, 90, 99)
 _COLUMNS = ("frames", "bits", "probability", "low", "high", "observed", "bound", "approximation")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation(Displayed):
-    """The tails of a fluid queue. A delay is the queue's length over the arrival rate."""
+    """The tails of a queue.
+
+    With `traffic`, a delay is a packet's, from its arrival to the end of the frame that carries its last bit.
+    Otherwise it is the queue's length over the arrival rate.
+    """
 
     signal: Signal
     fading: Fading
@@ -46,6 +53,8 @@ class Simulation(Displayed):
     deadline: float | None
     """A design's delay target in frames."""
     warnings: tuple[str, ...]
+    traffic: Traffic | None
+    _service: Service | None
     _tail: Tail
     _reach: float
     _load: float
@@ -54,6 +63,7 @@ class Simulation(Displayed):
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("signal", "Signal"),
         Figure("fading", "Fading"),
+        Figure("traffic", "Traffic"),
         Figure("process", "Frames from"),
         Figure("doppler", "Doppler", "Hz"),
         Figure("method", "Method"),
@@ -62,6 +72,12 @@ class Simulation(Displayed):
         Figure("arrival", "Arrival rate", "bit/s/Hz"),
         Figure("mean_rate", "Mean service", "bit/s/Hz"),
         Figure("average_power", "Average power", "× noise power"),
+        Figure("peak_power", "Peak power", "× noise power"),
+        Figure("awake_share", "Share of frames that send"),
+        Figure("packets", "Packets"),
+        Figure("dropped", "Share dropped"),
+        Figure("mean_delay", "Mean delay", "s"),
+        Figure("mean_backlog", "Mean backlog", "bits"),
         Figure("stable", "Stable"),
         Figure("theta", "Decay rate in theory", "per bit"),
         Figure("decay_rate", "Decay rate measured", "per bit"),
@@ -69,13 +85,49 @@ class Simulation(Displayed):
         *(Figure(name, None) for name in ("tb", "frame", "warnings")),
     )
 
+    @property
+    def peak_power(self) -> float | None:
+        """The greatest power that was sent. This and the next five need traffic, or a policy that sees the queue."""
+        return self._service and self._service.peak_power
+
+    @property
+    def awake_share(self) -> float | None:
+        """The share of frames in which something was sent."""
+        return self._service and self._service.awake_share
+
+    @property
+    def packets(self) -> int | None:
+        """How many were delivered, dropped or overdue."""
+        return int(self._service.counted) if self._service and self.traffic and not self.traffic.is_fluid else None
+
+    @property
+    def dropped(self) -> float | None:
+        """The share that `drop_late` discarded. They count as later than any delay."""
+        return self._service.dropped_share if self._service and self.traffic else None
+
+    @property
+    def mean_delay(self) -> float | None:
+        """In seconds, of what was not dropped."""
+        return self._service.mean_delay * self.frame if self._service and self.frame else None
+
+    @property
+    def mean_backlog(self) -> float | None:
+        """The bits that wait after a frame."""
+        return self._service and self._service.mean_backlog
+
+    def percentile(self, percent: ArrayLike) -> Values:
+        """The delay in frames that this per cent did not exceed, rounded up by at most 0.4%."""
+        return plain(np.asarray(self._tail.quantiles(reals("percent", percent, _PERCENT) / 100)))
+
     def violation(self, frames: ArrayLike) -> Values:
         """P(delay > `frames`). Where that was never seen, its 95% upper limit; `tail` tells the two apart."""
         return plain(self._estimate(reals("frames", frames, NON_NEGATIVE)).probability)
 
     def overflow(self, bits: ArrayLike) -> Values:
         """P(Q > `bits`), likewise."""
-        return plain(self._estimate(reals("bits", bits, NON_NEGATIVE) / (self.arrival * self.tb)).probability)
+        lengths = reals("bits", bits, NON_NEGATIVE) / (self.arrival * self.tb)
+        found = self._service.backlog.estimate(lengths) if self._service and self.stable else self._estimate(lengths)
+        return plain(found.probability)
 
     def tail(self, frames: ArrayLike | None = None) -> Any:
         """A record array with a row for each delay in `frames`, by default round ones across the tail.
@@ -86,7 +138,13 @@ class Simulation(Displayed):
         """
         delays = self._round_delays() if frames is None else np.ravel(reals("frames", frames, NON_NEGATIVE))
         bound = self._bound(delays)
-        columns = [delays, delays * self.arrival * self.tb, *self._estimate(delays), bound, self._load * bound]
+        columns = [
+            delays,
+            delays * (math.nan if self.traffic else self.arrival * self.tb),
+            *self._estimate(delays),
+            bound,
+            self._load * bound,
+        ]
         return records(dict(zip(_COLUMNS, columns, strict=True)))
 
     def _bound(self, delays: Floats) -> Floats:
@@ -116,7 +174,14 @@ class Simulation(Displayed):
         return np.union1d(delays, [] if self.deadline is None else [self.deadline])
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"tail": jsonable(self.tail())}
+        percentiles = {f"{percent:g}": self.percentile(percent) for percent in _PERCENTS} if self._service else None
+        return super().to_dict() | {"tail": jsonable(self.tail()), "percentiles": jsonable(percentiles)}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [row for row in super()._rows() if not (self._service and row[0].startswith("Decay rate"))]
+        scale, unit = (1e3 * self.frame, "ms") if self.frame else (1.0, "frames")
+        percents = _PERCENTS if self._service and self.stable else ()
+        return rows + [(f"{one:g}% of delays within", f"{scale * self.percentile(one):.3g} {unit}") for one in percents]
 
     def _columns(self) -> dict[str, Any]:
         tail = self.tail()
@@ -137,10 +202,15 @@ class Simulation(Displayed):
             for row in self.tail()
         ]
         unit = "ms" if self.frame else "frames"
-        return [
-            grid([f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"], rows)
-        ]
+        heads = [f"Delay ({unit})", "Queue (bits)", "P(exceeded)", "95% interval", "exp(-θq)", "φ·exp(-θq)"]
+        shown = (0, 2, 3) if self.traffic else range(4 if self._service else 6)
+        return [grid([heads[place] for place in shown], [[row[place] for place in shown] for row in rows])]
 
     def _remarks(self) -> list[str]:
-        correlated = self.stable and not self._independent
+        correlated = self.stable and not self._independent and not self._service
         return ["These frames are not independent, so exp(-θq) is not a bound."] if correlated else []
+
+
+def service_of(simulation: Simulation) -> Service | None:
+    """What a run with feedback measured."""
+    return simulation._service

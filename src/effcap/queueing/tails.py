@@ -29,6 +29,11 @@ def bin_of(length: float) -> int:
     return int(min(max(((bits_of(length) - 1) >> _SHIFT) - _LEAST + 2, 1), _BINS - 1)) * (length > 0)
 
 
+def bins_of(lengths: Floats) -> Any:
+    """`bin_of` for an array."""
+    return np.minimum(np.searchsorted(_EDGES, lengths), _BINS - 1)
+
+
 def empty_histograms() -> Floats:
     """One row of bins for each batch."""
     return np.zeros((BATCHES, _BINS))
@@ -52,6 +57,20 @@ class Tail:
         self._above = np.zeros((len(self._sizes), len(self._edges)))
         self._above[:, :-1] = np.cumsum(histograms[sizes > 0, len(self._edges) - 1 : 0 : -1], axis=1)[:, ::-1]
 
+    def with_deadline(self, deadline: float | None, late: Floats, dropped: Floats) -> "Tail":
+        """Add what was `dropped`, which is later than any length, and pin the tail to its exact count at `deadline`."""
+        self._above += dropped[:, None]
+        if deadline is not None:
+            kept, place = self._edges != deadline, int(np.searchsorted(self._edges, deadline))
+            self._edges = np.insert(self._edges[kept], place, deadline)
+            self._above = np.insert(self._above[:, kept], place, late + dropped, axis=1)
+        return self
+
+    def quantiles(self, shares: Floats) -> Floats:
+        """The least bin edge that at most 1 − each share passes: inf if more than that was dropped."""
+        above = self._above.sum(axis=0) / self._sizes.sum()
+        return np.append(self._edges, math.inf)[np.searchsorted(-above, shares - 1 - 1e-12)]
+
     def allow_for_draining(self, surplus: float) -> float:
         """Allow for the queue's own memory, given the mean service over the arrivals, less 1. Returns its frames."""
         widths, above = np.diff(self._edges), self._above[:, :-1].sum(axis=0)
@@ -73,7 +92,7 @@ class Tail:
         scatter = (
             ((sums - np.multiply.outer(self._sizes, probability)) ** 2).sum(axis=0) * batches / max(batches - 1, 1)
         )
-        events = (probability * total) ** 2 / np.maximum(scatter, 1e-300) if batches > 1 else np.ones_like(probability)
+        events = (probability * total) ** 2 / np.maximum(scatter, 1e-200) if batches > 1 else np.ones_like(probability)
         return probability, np.clip(events * _STUDENT, 0.5, 1e12)
 
     def estimate(self, lengths: Floats) -> Estimate:

@@ -31,6 +31,8 @@ class PolicyTable(Solution):
     """For a design, the transmit power that a power of 1 stands for."""
     violation: float | None = None
     """For a design, how often the table itself misses the target, as judged by the design's `method`."""
+    spent_power: float | None = None
+    """With traffic, the average power that it really spends, since it is silent on an empty queue."""
     requirement: Requirement | None = None
     """For a design, what it was made for."""
     _policy: TablePolicy | PerStatePolicy
@@ -54,7 +56,7 @@ class PolicyTable(Solution):
     @property
     def average_dbm(self) -> float | None:
         """For a design, the average power that the table spends."""
-        return self._in_dbm(self.average_power)
+        return self._in_dbm(self.spent_power or self.average_power)
 
     @property
     def peak_dbm(self) -> float | None:

@@ -221,6 +221,8 @@ def require_one_point(solution: Solution, purpose: str) -> None:
 def one_solution(name: str, subject: Any, purpose: str) -> Solution:
     """The single policy in the argument `name`: a solution, a design or a loaded table."""
     solution = getattr(subject, "solution", subject)
+    if solution is None and subject is not None:
+        raise InputError(f"{purpose} needs a power for each gain, and the backlog policy's depends on the queue too")
     if not isinstance(solution, Solution):
         raise InputError(f"{name} is {reprlib.repr(subject)}; it must be a solution, a design or a loaded policy")
     require_one_point(solution, purpose)

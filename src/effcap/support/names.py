@@ -51,11 +51,6 @@ def parse_options(name: str, known: Collection[str]) -> dict[str, str]:
     return options
 
 
-def parse_numbers(name: str, known: Collection[str]) -> dict[str, float]:
-    """The options of `name`, which must all be numbers."""
-    return {key: as_number(f"{key} in {name!r}", text) for key, text in parse_options(name, known).items()}
-
-
 def as_number(what: str, text: str | float) -> float:
     """The number that an option's text spells."""
     try:

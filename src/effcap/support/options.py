@@ -87,7 +87,7 @@ DEADLINE = Option(
 
 LINK = (
     RATE, AVERAGE_POWER, DELAY, BUFFER, VIOLATION, BANDWIDTH, FRAME, PATH_LOSS, NOISE_FIGURE, PEAK_LIMIT, GAP, DOPPLER,
-    SPEED, CARRIER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, MIN_BITS_PER_JOULE,
+    SPEED, CARRIER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, MIN_BITS_PER_JOULE, SLEEP_POWER,
 ) = _grouped(
     "The link; every value needs its unit",
     Option("rate", "The arrival rate", "300kbps", units.RATE, POSITIVE, label="Rate", unit="bit/s"),
@@ -137,7 +137,31 @@ LINK = (
         "min_bits_per_joule", "A floor on the energy efficiency", "2Mbit/J", units.ENERGY, POSITIVE,
         key="min_efficiency", label="Efficiency floor", unit="bit/J",
     ),
+    Option(
+        "sleep_power", "Drawn in place of the circuit power in a silent frame", "10uW", units.WATTS, NON_NEGATIVE,
+        label="Sleep power", unit="W",
+    ),
 )
+LINK_POLICY = POLICY.variant(
+    help="backlog, which sees the queue and is the default with --traffic; or optimal, or any other of solve.",
+    default=None,
+)
+
+TRAFFIC_OPTIONS = (TRAFFIC, DROP_LATE, TRAFFIC_UNIT, TIME_UNIT, TRAFFIC_COLUMNS, TRAFFIC_WHERE) = _grouped(
+    "Packets",
+    Option(
+        "traffic",
+        "In place of a steady rate: periodic:size=32B,interval=1ms, poisson:size=50B,interval=200ms, "
+        "onoff:rate=1Mbps,on=20ms,off=80ms, xr:rate=30Mbps,fps=60, or a capture or a table of packets.",
+        "periodic:size=20B,interval=4ms", Form.INPUT, label="Traffic",
+    ),
+    Option("drop_late", "Discard what can no longer be on time.", form=Form.SWITCH),
+    Option("unit", "bytes or bits, where a file of packets does not say.", "bits", key="traffic_unit"),
+    Option("time_unit", "s, ms, us or ns, where it does not say.", "ms", key="traffic_time_unit"),
+    Option("columns", "Its columns of times and of sizes, by name or index", "0,2", key="traffic_columns"),
+    Option("where", "Keep only these of its packets", "flow=1", Form.TEXTS, key="traffic_where"),
+)
+TRAFFIC_READING = TRAFFIC_OPTIONS[2:]
 PACKET_ERROR = Option("packet_error", "", "", units.FRACTION, PROBABILITY, label="Packet error probability")
 
 SIGNAL_OPTIONS = (BICM, ERROR, BLOCKLENGTH, SIGNAL_VARIABLE, SIGNAL_WHERE, QUADRANT, SIGNAL_DECIMAL) = _grouped(

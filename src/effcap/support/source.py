@@ -70,3 +70,8 @@ def with_name(thing: _Thing, name: str, source: Source | None = None) -> _Thing:
     """The newly made `thing`, given its name and where it came from."""
     thing._name, thing._source = name, source
     return thing
+
+
+def source_warnings(*things: Named | None) -> list[str]:
+    """The warnings that were given when these were read."""
+    return [text for thing in things if thing and thing.source for text in thing.source.warnings]

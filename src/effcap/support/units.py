@@ -11,6 +11,7 @@ from effcap.support.names import as_number
 _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|(?i:[+-]?inf(?:inity)?|nan))\s*(\S*)\s*")
 _LARGE = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+_USUAL = ("B", "kB", "bit", "s", "ms", "us", "ns", "bps", "kbps", "Mbps", "Gbps", "Hz", "kHz", "MHz", "GHz")
 _LONGEST_AXIS = 10_000_000
 
 
@@ -74,6 +75,12 @@ def quantity(what: str, text: Any, dimension: Dimension) -> Any:
         )
         raise InputError(f"{what} is {text!r}, which {fault}; write it like {dimension.example}")
     return dimension.units[match[2]](float(match[1]))
+
+
+def spelt(value: float, dimension: Dimension) -> str:
+    """The shortest way to write `value` with one of the dimension's usual units."""
+    ways = [f"{value / dimension.units[unit](1):.12g}{unit}" for unit in _USUAL if unit in dimension.units]
+    return min(ways, key=lambda text: (text.startswith("0."), "." in text and text.endswith("B"), len(text)))
 
 
 def axis(what: str, text: Any, dimension: Dimension) -> Any:

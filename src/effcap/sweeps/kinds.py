@@ -25,6 +25,7 @@ QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.it
     "ebn0_db": ("Eb/N0", "dB"),
     "log_cutoff": ("ln(cutoff gain)", "1"),
     "silent_probability": ("Share of silent frames", "1"),
+    "drawn_power": ("Power drawn", "W"),
     "peak_dbm": ("Peak power", "dBm"),
     "bits_per_joule": ("Energy efficiency", "bit/J"),
     "measured_violation": ("Measured violation", "1"),
@@ -52,7 +53,7 @@ class Kind(NamedTuple):
     """`compute` takes the points' arguments: arrays for the `batched` ones, and otherwise single values.
 
     A store's chunks follow the order of the axes and of the figures. So a name may be added at the end of
-    `optional` or of `figures`, and none may ever move.
+    `figures` or among `optional`, and none may ever pass another.
     """
 
     required: tuple[str, ...]
@@ -70,10 +71,10 @@ _SOLVED = (
 _LINK = ("violation", "bandwidth", "path_loss_db")
 _LINK_OPTIONS = (
     "policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error",
-    "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed",
+    "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed", "sleep_power",
 )
-_SIZED = ("peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation", "predicted_violation")
-_SIMULATING = ("policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed")
+_SIZED = ("peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation", "predicted_violation", "drawn_power")
+_SIMULATING = ("policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed", "traffic")
 _SIMULATED = (
     "violation", "violation_low", "violation_high", "observed", "decay_rate", "stable", "mean_rate", "average_power",
 )
@@ -107,13 +108,13 @@ def _simulate(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answ
     return Answer([tail.probability, tail.low, tail.high, tail.observed, *of_run], run.warnings)
 
 
-def _sizing(size: Callable[..., Any], known: str, sought: str) -> Kind:
-    return Kind((known, *_LINK), _LINK_OPTIONS, (sought, *_SIZED), (), functools.partial(_size, size, sought))
+def _sizing(size: Callable[..., Any], known: str, sought: str, *more: str) -> Kind:
+    return Kind((known, *_LINK), (*_LINK_OPTIONS, *more), (sought, *_SIZED), (), functools.partial(_size, size, sought))
 
 
 KINDS = {
     "solve": Kind(("snr_db", "theta"), ("policy", "peak_db", "tb"), _SOLVED, _SOLVING, _solve),
-    "design": _sizing(design, "rate", "average_dbm"),
+    "design": _sizing(design, "rate", "average_dbm", "traffic", "drop_late"),
     "max_rate": _sizing(max_rate, "average_dbm", "rate"),
     "simulate": Kind(("snr_db", "theta", "frames", "deadline"), _SIMULATING, _SIMULATED, ("deadline",), _simulate),
 }

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.fading.registry import parameters_of
+from effcap.fading.registry import FADINGS
 from effcap.support import units
 from effcap.support.arrays import Integers
 from effcap.support.errors import InputError
@@ -33,7 +33,7 @@ def split_axes(name: Any) -> tuple[Any, dict[str, list[float]]]:
     if not isinstance(name, str) or ":" not in name or os.path.isfile(name):  # noqa: PTH113 - it must never raise
         return name, {}
     try:
-        family, known = parameters_of(name)
+        family, known = FADINGS.parameters_of(name)
     except InputError:  # it may be a path, and whatever loads it will say what is wrong
         return name, {}
     texts = parse_options(_NEXT_VALUE.sub(";", name), known)

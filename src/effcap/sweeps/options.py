@@ -6,7 +6,10 @@ from effcap.support.option import Form, Option
 KIND = Option("kind", "solve, design, max_rate or simulate. By default, the one that the rest imply.", "design")
 SIGNALS = Option("signal", "Names or files, between commas or in several options.", "16qam,ook", Form.TEXTS)
 FADINGS = Option("fading", "Likewise. A law's parameter can be an axis", "nakagami:m=1:4:0.5", Form.TEXTS)
-POLICIES = options.POLICY.variant(help="Names, between commas.", form=Form.TEXTS)
+TRAFFICS = options.TRAFFIC.variant(help="Names or files of traffic, likewise.", form=Form.TEXTS)
+POLICIES = options.POLICY.variant(
+    help="Names, between commas. A design also takes backlog.", default=None, form=Form.TEXTS
+)
 METHODS = options.METHOD.variant(help="To simulate: plain or tilted.", form=Form.TEXTS)
 AXES = (
     *(options.SNR, options.THETA.variant(required=False), options.TB, options.PEAK),
@@ -31,5 +34,6 @@ PLOTTED = Option("y", "The figure to plot.", "mean_rate", group="Plotting")
 ALL = (
     *(KIND, SIGNALS, FADINGS, POLICIES, METHODS, *AXES, options.BOOTSTRAP),
     *(OUT, STORE, SCHEDULER, options.WORKERS, options.JSON),
+    *(TRAFFICS, *options.TRAFFIC_OPTIONS[1:]),
     *(*options.SIGNAL_OPTIONS, *options.FADING_OPTIONS, *options.PLOTTING, ALONG, PLOTTED),
 )

@@ -61,11 +61,13 @@ class Results:
         for text in warnings:
             warn(text)
         laws, firsts = study.laws, study.laws.places.reshape(len(study.laws.stems), -1)[:, 0]
+        traffics = study.axes.get("traffic", [])
         coordinates = {
             "signal": _distinct([signal.name for signal in study.signals]),
             "fading": _distinct([stem or study.fadings[at].name for stem, at in zip(laws.stems, firsts, strict=True)]),
             **laws.parameters,
             **study.axes,
+            **({"traffic": _distinct([one.name for one in traffics])} if traffics else {}),
         }
         columns = dict(zip(study.spec.figures, self._figures, strict=True))
         columns |= {"status": notes[self._outcome, 0], "reason": notes[self._outcome, 1]}
@@ -78,7 +80,7 @@ class Results:
         for name in quantities.keys() & dataset.variables.keys():
             dataset[name].attrs.update(zip(("long_name", "units"), quantities[str(name)], strict=True))
         dataset = dataset.squeeze([name for name in coordinates if name not in study.dims]).transpose(*study.dims)
-        dataset.encoding[INPUTS] = sources_of(*study.signals, *study.fadings)
+        dataset.encoding[INPUTS] = sources_of(*study.signals, *study.fadings, *traffics)
         return dataset
 
     def _as_grid(self, values: Any) -> Any:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.fading.base import Fading
-from effcap.files.named import fading_or_file, signal_or_file
+from effcap.files.named import fading_or_file, signal_or_file, traffic_or_file
+from effcap.link.link import LINK_POLICIES
 from effcap.queueing.simulate import METHODS
 from effcap.signals.base import Signal
 from effcap.solvers.choice import solver_for
 from effcap.solvers.scalar.named_policies import NAMED_POLICIES
+from effcap.support import options
 from effcap.support.arrays import Floats
 from effcap.support.checks import Range, reals, vector
 from effcap.support.errors import InfeasibleError, InputError, muted
@@ -48,12 +50,20 @@ class Study:
         arguments = {name: value for name, value in arguments.items() if value is not None}
         for name in arguments.keys() - {*spec.required, *spec.optional}:
             raise unknown(f"{self.kind} axis", name, (*spec.required, *spec.optional))
-        if missing := [name for name in spec.required if name not in arguments]:
+        if missing := [
+            name for name in spec.required if name not in arguments and (name != "rate" or "traffic" not in arguments)
+        ]:
             raise InputError(f"a {self.kind} sweep needs {' and '.join(missing)}")
         names = [name for name in (*spec.required, *spec.optional) if name in arguments]
-        self.axes = {name: _axis(name, arguments[name]) for name in sorted(names, key=spec.batched.__contains__)}
+        self.axes = {
+            name: _axis(name, arguments[name], self.kind) for name in sorted(names, key=spec.batched.__contains__)
+        }
         signals, self.laws = _several("signals", signals), expand(_several("fadings", fadings))
-        varied = [name for name in names if np.ndim(arguments[name]) or name in ("snr_db", "theta")]
+        varied = [
+            name
+            for name in names
+            if isinstance(arguments[name], list | tuple) or np.ndim(arguments[name]) or name in ("snr_db", "theta")
+        ]
         self.dims = ["signal", "fading", *self.laws.parameters, *varied]
         self.shape = (len(signals), len(self.laws.fadings), *map(len, self.axes.values()))
         _require_room((len(signals), *self.laws.places.shape, *self.shape[2:]), len(spec.figures))
@@ -76,7 +86,7 @@ class Study:
 
     def numeric_dims(self) -> list[str]:
         """The dimensions whose values are numbers."""
-        return [name for name in self.dims if name not in ("signal", "fading", *_CHOICES)]
+        return [name for name in self.dims if name not in ("signal", "fading", "traffic", "drop_late", *_CHOICES)]
 
     def span(self, number: int) -> slice:
         """A chunk's points in the flattened grid."""
@@ -133,9 +143,16 @@ def _several(name: str, items: Any) -> list[Any]:
     return list(items)
 
 
-def _axis(name: str, values: Any) -> Any:
-    if name in _CHOICES:
-        axis: Any = [choose(name, value, _CHOICES[name]) for value in _several(name, values)]
+def _axis(name: str, values: Any, kind: str) -> Any:
+    if name == "traffic":
+        return [
+            traffic_or_file(value) for value in (values if isinstance(values, list | tuple) and values else [values])
+        ]
+    if name == "drop_late":
+        axis: Any = [options.DROP_LATE.parse(value) for value in np.ravel(values).tolist()]
+    elif name in _CHOICES:
+        known = LINK_POLICIES if name == "policy" and kind in ("design", "max_rate") else _CHOICES[name]
+        axis = [choose(name, value, known) for value in _several(name, values)]
     else:
         axis = np.atleast_1d(reals(name, values, _NUMBER)).copy()
         vector(name, axis)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from effcap.channels.names import as_fading
-from effcap.files.named import is_path, load_fading, load_signal
+from effcap.files.named import is_path, load_fading, load_signal, load_traffic
 from effcap.files.opening import reading
 from effcap.support import options
 from effcap.support.errors import InputError, warn
@@ -15,9 +15,9 @@ from effcap.support.option import Form, Option
 from effcap.support.settings import Settings
 from effcap.sweeps import options as sweep_options
 from effcap.sweeps.law_axes import split_axes
-from effcap.sweeps.options import FADINGS, SIGNALS
+from effcap.sweeps.options import FADINGS, SIGNALS, TRAFFICS
 
-_KIND_WITH = {"rate": "design", "average_dbm": "max_rate", "frames": "simulate"}
+_KIND_WITH = {"rate": "design", "average_dbm": "max_rate", "frames": "simulate", "traffic": "design"}
 
 
 def read_study(path: Path) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def read_study(path: Path) -> dict[str, Any]:
         for option in (one for one in sweep_options.ALL if one.flag in texts):
             if option.form is Form.OUTPUT:
                 texts[option.flag] = path.parent / option.parse(texts[option.flag]).expanduser()
-            elif option in (SIGNALS, FADINGS):
+            elif option in (SIGNALS, FADINGS, TRAFFICS):
                 texts[option.flag] = [_located(entry, path.parent) for entry in _entries(texts[option.flag])]
     return texts
 
@@ -90,9 +90,18 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
     for name, texts in settings.keywords([sweep_options.POLICIES, sweep_options.METHODS]).items():
         words = split_names(texts)
         arguments[name] = words if len(words) > 1 else words[0]
+    channels, has_files = _channels(settings)
+    if TRAFFICS in settings:
+        traffics = [
+            load_traffic(
+                settings.for_entry(_own(entry, options.TRAFFIC_READING)), entry["name"], takes_where=not has_files
+            )
+            for entry in _entries(settings.text(TRAFFICS))
+        ]
+        arguments["traffic"] = traffics if len(traffics) > 1 else traffics[0]
+    arguments |= settings.keywords([options.DROP_LATE])
     implied = next((kind for name, kind in _KIND_WITH.items() if name in arguments), "solve")
     arguments |= {"kind": settings[sweep_options.KIND] or implied, "bootstrap": settings[options.BOOTSTRAP]}
-    channels, has_files = _channels(settings)
     tb = None if isinstance(arguments.get("tb"), list) else arguments.get("tb")
     signals = [
         load_signal(

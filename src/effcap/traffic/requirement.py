@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from effcap.traffic.base import Traffic
+
 
 class Requirement(NamedTuple):
     """It goes with the policy into a file. One from release 0.1 has only the first four fields."""
@@ -18,7 +20,10 @@ class Requirement(NamedTuple):
     peak_db: float | None = None
     """The amplifier's limit, over the noise."""
     method: str | None = None
-    """How the violation is judged: `"bound"`, `"decay rate"` or `"simulation"`."""
+    """How the violation is judged: `"bound"`, `"decay rate"`, `"exact law"` or `"simulation"`."""
+    traffic: Traffic | None = None
+    """If it is not steady."""
+    drop_late: bool = False
 
     def deadline_at(self, arrival: float) -> float:
         """The deadline in frames at another arrival rate, which fills a buffer sooner or later."""

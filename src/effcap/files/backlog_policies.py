@@ -1,0 +1,112 @@
+"""A backlog policy as JSON. Stored files depend on these keys."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from effcap.files import limits
+from effcap.files.policy_parts import described, header, rebuilt, requirement_of, requirement_parts
+from effcap.link.backlog_table import BacklogTable, backlog_table
+from effcap.policies.backlog import BacklogPolicy
+from effcap.policies.menu import menu_of
+from effcap.policies.queue_states import Cycle, Deadlines, deadlines_layout
+from effcap.policies.sight import Sight
+from effcap.queueing.scenario import Plan
+from effcap.support.arrays import Floats
+from effcap.support.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Range, real, reals, whole
+from effcap.support.errors import InputError
+
+LOOKUP = "backlog"
+
+_FRAMES = Range(0, 2e6, "from 0 to 2e6 frames")
+
+
+def backlog_document(table: BacklogTable) -> dict[str, Any]:
+    """The choices are stored as runs along the cells, with the trend as the slower index."""
+    policy = cast(BacklogPolicy, table.plan.policy)
+    (layout, choices, amounts, *_), sight = policy.tables, policy.sight
+    flat = choices.reshape(len(choices) * sight.copies, -1, len(sight.trend_edges) + 1).transpose(0, 2, 1).ravel()
+    starts = np.flatnonzero(np.diff(flat, prepend=-1))
+    return {
+        **header(table.requirement, sees_queue=True),
+        "solved": {"policy": table.policy, "tb": table.plan.tb, **described(table.signal, table.fading)},
+        "achieved": {"average_dbm": table.average_dbm, "peak_power": policy.peak_power},
+        "unit_dbm": table.unit_dbm,
+        **requirement_parts(table.requirement, table.violation),
+        "lookup": LOOKUP,
+        "queue": _queue_part(layout),
+        "cells": {
+            "gains": sight.edges,
+            "changes": sight.trend_edges,
+            "states": sight.states,
+            "bold_share": sight.bold_share,
+        },
+        "bits": amounts,
+        "choices": {"values": flat[starts], "lengths": np.diff(starts, append=len(flat))},
+    }
+
+
+def _queue_part(layout: Cycle | Deadlines) -> dict[str, Any]:
+    if isinstance(layout, Cycle):
+        return {
+            "kind": "cycle",
+            "step": layout.step,
+            "levels": layout.levels,
+            "period": layout.period,
+            "allowed": layout.allowed,
+        }
+    nodes = {"frames": layout.frames, "rest": layout.rest, "urgent": layout.urgent}
+    return {"kind": "deadlines", "burst": layout.burst, "has_runs": layout.has_runs, **nodes}
+
+
+def _rising(part: dict[str, Any], key: str, allowed: Range, least: int = 0) -> Floats:
+    values = reals(key, part[key], allowed)
+    if values.ndim != 1 or len(values) < least or (np.diff(values) < 0).any() or (least and values[0] != 0):
+        raise InputError(f"its {key} must be a list in increasing order" + ", from 0" * bool(least))
+    return values
+
+
+def _layout(part: dict[str, Any]) -> Cycle | Deadlines:
+    if part["kind"] == "cycle":
+        levels, period = (whole(key, part[key], 1, 1e8) for key in ("levels", "period"))
+        return Cycle(real("step", part["step"], POSITIVE), levels, period, whole("allowed", part["allowed"], 0, 1e15))
+    nodes = _rising(part, "frames", _FRAMES, 2), *(_rising(part, key, NON_NEGATIVE, 2) for key in ("rest", "urgent"))
+    return deadlines_layout(real("burst", part["burst"], POSITIVE), whole("has_runs", part["has_runs"], 0, 1), *nodes)
+
+
+def backlog_from(document: dict[str, Any]) -> BacklogTable:
+    """Compiled code trusts the table's indices, so all are checked here."""
+    (signal, fading), cells = rebuilt(document["solved"]), document["cells"]
+    tb, layout = real("tb", document["solved"]["tb"], POSITIVE), _layout(document["queue"])
+    states = reals("states", cells["states"], NON_NEGATIVE).ravel()
+    sight = Sight(
+        _rising(cells, "gains", NON_NEGATIVE),
+        _rising(cells, "changes", FINITE),
+        states,
+        real("bold_share", cells["bold_share"], PROBABILITY),
+    )
+    rows = layout.size * sight.copies
+    amounts, menu = _rising(document, "bits", NON_NEGATIVE, 1), menu_of(signal, tb)
+    values = reals("values", document["choices"]["values"], Range(0, min(len(amounts), 30_000), "an index of its bits"))
+    lengths = reals("lengths", document["choices"]["lengths"], Range(1, 1e9, "a count"))
+    limits.require_within("entries", rows * sight.size, limits.MOST_VALUES)
+    if values.shape != lengths.shape or lengths.sum() != rows * sight.size or len(states) not in (0, sight.size):
+        raise InputError("its choices do not fill its states and cells")
+    if amounts[-1] > menu.most_bits * (1 + 1e-9):
+        raise InputError(f"it sends more bits in a frame than {signal.name} can carry")
+    flat = np.repeat(values.astype(np.int16), lengths.astype(np.int64)).reshape(rows, len(sight.trend_edges) + 1, -1)
+    choices = np.ascontiguousarray(flat.transpose(0, 2, 1)).reshape(layout.size, -1)
+    peak = real("peak_power", document["achieved"]["peak_power"], POSITIVE)
+    if (made_for := requirement_of(document)) is None:
+        raise InputError("it does not say what traffic it was made for")
+    plan = Plan(
+        signal,
+        fading,
+        tb,
+        BacklogPolicy(layout, sight, choices, np.minimum(amounts, menu.most_bits), menu, peak),
+        None,
+        made_for,
+    )
+    average_dbm = real("average_dbm", document["achieved"]["average_dbm"], FINITE)
+    violation = real("achieved", document["target"]["achieved"], PROBABILITY)
+    return backlog_table(plan, real("unit_dbm", document["unit_dbm"], FINITE), average_dbm, violation)

@@ -1,0 +1,81 @@
+"""The backlog policies of one link. Their margin is the price of lateness, in dB over a first guess."""
+
+import math
+from collections.abc import Hashable
+
+from effcap.link.families import Member, PolicyFamily
+from effcap.link.limits import least_possible_power
+from effcap.link.link import Link
+from effcap.policies.backlog import BacklogPolicy
+from effcap.policies.menu import menu_of
+from effcap.solvers.backlog.channel_model import channel_model
+from effcap.solvers.backlog.cycle_model import Cyclic, cycle_model
+from effcap.solvers.backlog.deadline_model import deadline_model
+from effcap.solvers.backlog.improvement import Improved
+from effcap.solvers.backlog.program import MOST_EXACT, Costs, Program
+from effcap.solvers.backlog.queue_model import QueueModel
+from effcap.solvers.setting import NATS_PER_DB
+from effcap.traffic.bursts import Bursts
+
+_MOST_APPROXIMATE = 220_000  # states times groups
+_LONGEST_PERIOD = 400  # frames
+
+
+class BacklogFamily(PolicyFamily):
+    """`spare` multiplies the room that the grid has beyond the deadline."""
+
+    db_per_nat = 4.5
+
+    def __init__(self, link: Link, rate: float, bursts: Bursts | None, spare: float = 1.0) -> None:
+        self._link, self._rate, self._menu = link, rate, menu_of(link.signal, link.tb)
+        self._members: dict[float, BacklogPolicy] = {}
+        self.floor, self._gap = least_possible_power(link, rate, bursts), 1 / bursts.chance if bursts else 1.0
+        self.waking = link.supply.waking(link.radio.unit_dbm)
+        self.cap = math.inf if link.radio.peak_db is None else 10 ** (link.radio.peak_db / 10)
+        self.clip = math.inf
+        """A cap that the program does not know of, for powers too rare to matter."""
+        self._scale = self.floor + self.waking * min(rate * link.frame / self._menu.most_bits + 1 / self._gap, 1)
+        self.log_price = math.log((0.04 if link.channel.is_independent else 0.2) * self._scale / link.target.violation)
+        is_sharp = self.cap < math.inf or link.target.deadline(rate, link.frame) < 2.5
+        channel = channel_model(link.channel, link.target.violation, is_sharp)
+        queue = self._queue_model(bursts, len(channel.stationary), channel.is_exact, spare)
+        self.program = Program(queue, channel, link.channel.memory, 1.5 * self._scale / (rate * link.frame))
+
+    def _queue_model(self, bursts: Bursts | None, groups: int, is_exact: bool, spare: float) -> QueueModel:
+        link, fade = self._link, self._link.channel.memory
+        room = (MOST_EXACT if is_exact and groups <= 32 else _MOST_APPROXIMATE) // groups
+        deadline, fineness = link.target.deadline(self._rate, link.frame), 2 if is_exact and self.cap < math.inf else 1
+        spare *= max(6, deadline / 4, (4 if is_exact else 1) * fade)
+        if bursts is None:
+            arrivals = Cyclic(self._rate * link.frame, 1, deadline, False)
+            return cycle_model(arrivals, link.signal, self._menu, spare, room, fineness)
+        if bursts.period and bursts.period <= _LONGEST_PERIOD:
+            arrivals = Cyclic(float(bursts.sizes[0]), bursts.period, int(bursts.allowed[0]), True, link.drop_late)
+            queue = cycle_model(arrivals, link.signal, self._menu, spare, room, fineness)
+            if queue.layout.size <= room and not queue.is_cut:
+                return queue
+        return deadline_model(
+            bursts, link.signal, self._menu, link.drop_late, fade, min(_MOST_APPROXIMATE // groups, 9000)
+        )
+
+    def costs(self, log_price: float) -> Costs:
+        """Shedding costs more than any lateness, and no frame is worth more power than a few late spells."""
+        price, link = math.exp(log_price), self._link
+        worth = (price * link.channel.memory + 100 * self._scale) * self._gap
+        ceiling = min(self.cap, 4 * worth if self.program.is_exact else math.inf)
+        return Costs(price, 20 * (price + 100 * self._scale), ceiling, self.waking, 1 - link.signal.curve.lost)
+
+    def policy(self, found: Improved, peak_power: float, bold_share: float = 0.0) -> BacklogPolicy:
+        """The table that the program found."""
+        queue, sight = self.program.queue, self.program.channel.sight._replace(bold_share=bold_share)
+        return BacklogPolicy(queue.layout, sight, self.program.table(found), queue.amounts, self._menu, peak_power)
+
+    def member(self, shape: Hashable, margin_db: float) -> Member:
+        if margin_db not in self._members:
+            found = self.program.solve(self.costs(self.log_price + margin_db * NATS_PER_DB))[0]
+            self._members = {margin_db: self.policy(found, self.cap)}
+        return Member(None, self._rate, self._members[margin_db].capped(self.clip))
+
+    def with_cap(self, cap: float) -> None:
+        """Change the cap. The program keeps its values, from which it soon settles."""
+        self.cap, self.clip, self._members = cap, math.inf, {}

@@ -1,0 +1,103 @@
+"""Sets the margin of a policy whose service depends on the queue, by one run of the engine for each guess."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from effcap.link.calibration import Calibrator
+from effcap.link.families import PolicyFamily
+from effcap.link.link import Link
+from effcap.link.run_length import frames_needed, spell_with_feedback
+from effcap.queueing import engine
+from effcap.queueing.measurement import Service
+from effcap.queueing.scenario import CALIBRATION, SEARCH
+from effcap.traffic.bursts import Bursts
+
+_LONGEST_STEP_DB, _REACH_DB, _NARROW_DB = 12.0, 70.0, 0.02
+_MOST_RUNS = 24
+_SHORT = 1 << 20  # frames
+
+
+class Trial(NamedTuple):
+    """One run."""
+
+    margin_db: float
+    violation: float
+    cost: float
+    """The mean power, with what waking draws."""
+    service: Service
+
+
+class RunCalibrator(Calibrator):
+    """Each search runs on the same frames and packets, so that the violation falls smoothly with the margin."""
+
+    last: Trial
+
+    def __init__(self, link: Link, family: PolicyFamily, rate: float, bursts: Bursts | None) -> None:
+        spell = spell_with_feedback(link, rate, bursts)
+        super().__init__(link, family, frames_needed(link, spell, 1 / bursts.chance if bursts else 1.0), spell)
+        self.counted_per_frame = bursts.bits_per_frame / bursts.unit if bursts else 1.0
+
+    def trial(self, shape: Hashable, margin_db: float, frames: int, purpose: int, target: float) -> Trial:
+        """It is cut short once it has missed `target` beyond doubt."""
+        link, member = self.link, self.family.member(shape, margin_db)
+        scenario = link.scenario(member.policy, member.rate)
+        enough = 4 * target * frames * self.counted_per_frame
+        run = engine.run(scenario, frames, link.seed, link.workers, purpose, enough)
+        assert run.service is not None
+        cost = run.average_power + link.supply.waking(link.radio.unit_dbm) * run.service.awake_share
+        self.last = Trial(margin_db, run.service.late_share if run.service.counted else 1.0, cost, run.service)
+        return self.last
+
+    def short_run(self, share: float) -> tuple[int, float]:
+        """Fewer frames, and the least violation that they show about as well as the whole run shows the target."""
+        frames = (
+            self.frames if self.link.fading.is_measured else min(self.frames, max(int(share * self.frames), _SHORT))
+        )
+        return frames, self._aim * max(1.0, 0.15 * self.frames / frames)
+
+    def rough(self, shape: Hashable, near: float, share: float) -> tuple[float, float]:
+        """The margin and its cost, from a share of the frames. Both are inf if no margin will do."""
+        frames, target = self.short_run(share)
+        return self._search(shape, near, frames, SEARCH, target, 0.3)
+
+    def calibrated(self, shape: Hashable, near: float) -> float:
+        if self.link.fading.is_measured:
+            return self._search(shape, near, self.frames, CALIBRATION, 0.9 * self.link.target.violation, 0.1)[0]
+        return self._search(shape, near, self.frames, CALIBRATION, self._aim, 0.2)[0]
+
+    def _search(
+        self, shape: Hashable, start: float, frames: int, purpose: int, target: float, tolerance: float
+    ) -> tuple[float, float]:
+        """Secants on ln(violation), within a bracket once there is one."""
+        safe: Trial | None = None
+        bold: Trial | None = None
+        previous, margin_db, db_per_nat = None, start, self._db_per_nat or self.family.db_per_nat
+
+        def miss(trial: Trial) -> float:
+            return math.log(max(trial.violation, target / 30) / target)
+
+        for _ in range(_MOST_RUNS):
+            found = self.trial(shape, margin_db, frames, purpose, target)
+            safe, bold = (found, bold) if miss(found) <= 0 else (safe, found)
+            if previous is not None:
+                fall = (miss(previous) - miss(found)) / (margin_db - previous.margin_db)
+                db_per_nat = min(1 / fall, 3 * db_per_nat) if fall > 0 else 3 * db_per_nat
+            self._db_per_nat = min(db_per_nat, 4 * self.family.db_per_nat)
+            if abs(miss(found)) < tolerance:
+                return margin_db + self._db_per_nat * miss(found), self._cost_at_target(found, previous, miss)
+            previous = found
+            margin_db += min(max(db_per_nat * miss(found), -_LONGEST_STEP_DB), _LONGEST_STEP_DB)
+            if safe and bold:
+                if (width := safe.margin_db - bold.margin_db) < _NARROW_DB * self.family.db_per_nat:
+                    break
+                margin_db = min(max(margin_db, bold.margin_db + width / 8), safe.margin_db - width / 8)
+            elif abs(margin_db - start) > _REACH_DB:
+                break
+        return (safe.margin_db, safe.cost) if safe else (math.inf, math.inf)
+
+    @staticmethod
+    def _cost_at_target(found: Trial, other: Trial | None, miss: Callable[[Trial], float]) -> float:
+        if other is None or abs(miss(other) - miss(found)) < 0.1:
+            return found.cost
+        return float(found.cost * (other.cost / found.cost) ** (miss(found) / (miss(found) - miss(other))))

@@ -1,0 +1,78 @@
+"""What no policy can do: the targets that are out of reach, and a floor under the power of the others."""
+
+import math
+
+import numpy as np
+
+from effcap.link.link import Link
+from effcap.policies.menu import menu_of
+from effcap.solvers.required_snr import required_snr
+from effcap.support.errors import InfeasibleError, muted
+from effcap.traffic.bursts import Bursts
+
+
+def bursts_of(link: Link, rate: float) -> Bursts | None:
+    """The traffic in frames, or None for a steady rate."""
+    return Bursts(link.traffic, link.frame, link.target.deadline(rate, link.frame)) if link.traffic else None
+
+
+def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
+    """Refuse a target that the signal's greatest rate cannot meet, whatever the power."""
+    most, name, violation = menu_of(link.signal, link.tb).most_bits, link.signal.name, link.target.violation
+    delivered = most * (1 - link.signal.curve.lost) / link.frame
+    if rate * (1 - violation * link.drop_late) >= delivered:
+        raise InfeasibleError(
+            f"{name} cannot carry a mean rate of {rate:.4g} bit/s: in this bandwidth it delivers at most "
+            f"{delivered:.4g}"
+        )
+    if bursts is None:
+        return
+    if (share := bursts.weights @ (bursts.allowed < 1)) > violation:
+        raise InfeasibleError(
+            f"{100 * share:.3g}% of the traffic has no whole frame between its arrival and its deadline, since a "
+            "packet "
+            "waits for the next frame to start; shorten the frame or lengthen the delay"
+        )
+    too_large = bursts.packet_sizes > most * bursts.allowed
+    if not bursts.is_fluid and (share := bursts.weights @ too_large) > violation:
+        size, frames = np.median(bursts.packet_sizes[too_large]), int(np.median(bursts.allowed[too_large]))
+        raise InfeasibleError(
+            f"{100 * share:.3g}% of the packets are too large for their deadline: {name} carries at most "
+            f"{most * frames:,.0f} bits in {frames} frames, and they have {size:,.0f}"
+        )
+
+
+def out_of_reach(link: Link, violation: float) -> InfeasibleError:
+    """The error for a search in which no power brought the violation down to the target."""
+    causes = ["the cap"] * (link.radio.peak_db is not None) + ["lost frames"] * bool(link.signal.curve.lost)
+    causes += ["frames with no gain"] * bool(link.fading.marginal.zero_mass)
+    return InfeasibleError(
+        f"{link.signal.name} cannot meet this target with the {link.policy} policy: the violation stays at about "
+        f"{min(violation, 1):.2g}, set by "
+        f"{' and '.join(causes) or 'bursts that its greatest rate cannot clear in time'}"
+    )
+
+
+def least_possible_power(link: Link, rate: float, bursts: Bursts | None) -> float:
+    """A bound for every policy, on any memory of the channel, in units of the noise.
+
+    The bits that are on time must be sent while some packet's deadline is open, and water-filling does that best.
+    """
+    floors = [] if link.drop_late else [_water_filling(link, rate)]
+    if bursts is not None:
+        largest = 1.0 if bursts.is_fluid else float(bursts.packet_sizes.max()) / bursts.unit
+        on_time = rate * max(1 - link.target.violation * largest, 1e-6)
+        floors.append(bursts.live_share * _water_filling(link, on_time / bursts.live_share))
+    return max(floors)
+
+
+def _water_filling(link: Link, rate: float) -> float:
+    frames = {"capacity": rate / link.radio.bandwidth, "theta": 0, "tb": link.tb, "peak_db": link.radio.peak_db}
+    with muted():
+        power = required_snr(link.signal, link.fading.without_memory(), **frames, errors="record").average_power  # type: ignore[arg-type]
+    if math.isnan(power):
+        limit = "its greatest rate" if link.radio.peak_db is None else "the cap"
+        raise InfeasibleError(
+            f"{link.signal.name} cannot carry {rate:.4g} bit/s while there is traffic, because of {limit}"
+        )
+    return float(power)

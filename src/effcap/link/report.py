@@ -1,0 +1,64 @@
+"""The sentences of a design's report."""
+
+import math
+from typing import Any
+
+from effcap.link.link import Link
+from effcap.link.verdict import DECAY_RATE, EXACT_LAW
+
+_POLICIES = {"optimal": "the paper's policy", "constant": "constant power"}
+
+
+def assumptions_of(link: Link) -> tuple[str, ...]:
+    """What the answer rests on, from the link's parts."""
+    signal, frames, arrivals = link.signal, link.channel.description, "a constant arrival rate"
+    if signal.gap_db:
+        codes = f"codes within {signal.gap_db:g} dB of the rates used"
+    else:
+        codes = "ideal codes" if signal.is_mutual_information else f"codes that reach the rates of {signal.name}"
+    if link.channel.is_independent:
+        frames += " (slow fading needs more power: give its Doppler shift)"
+    elif link.fading.is_measured:
+        frames = "a channel like the trace, on which alone the design was both tuned and measured"
+    if link.traffic is not None:
+        arrivals = link.traffic.caveat
+        arrivals += ", whose late packets are dropped" if link.drop_late else ", with late packets still sent"
+    return "perfect, instant knowledge of the channel", codes, frames, arrivals
+
+
+def about_the_violation(design: Any) -> list[str]:
+    """How it is known, and what ignoring the channel's memory would have given."""
+    remarks = []
+    if (run := design.confirmation) is not None:
+        row = run.tail(design.requirement.deadline)[0]
+        seen = f"{row.low:.2g} to {row.high:.2g} (95% interval)" if row.observed else f"below {row.high:.2g}"
+        remarks.append(f"In {run.frames:,} simulated frames, the violation was {seen}.")
+    if design.method == DECAY_RATE:
+        remarks.append("The violation follows from the rate at which the queue's tail decays, with no simulation.")
+    if design.method == EXACT_LAW:
+        remarks.append("The violation and the power are computed from the queue's exact law, with no simulation.")
+    if (naive := design.independent) is not None:
+        late = f"{100 * (naive.measured_violation or naive.predicted_violation or 0):.3g}%"
+        remarks.append(
+            f"The answer for independent frames, {naive.rate:.6g} bit/s at {naive.average_dbm:.2f} dBm, would "
+            f"violate the target {'up to ' * (naive.method == DECAY_RATE)}{late} of the time here."
+        )
+    return remarks
+
+
+def against_others(design: Any, savings: dict[str, float]) -> list[str]:
+    """The savings, the bound and the peak."""
+    remarks = [_saving(_POLICIES[policy], saving) for policy, saving in savings.items()]
+    bound = design.lower_bound_dbm
+    remarks.append(f"It is {design.average_dbm - bound:.2f} dB above a lower bound for any policy, {bound:.2f} dBm.")
+    used = (
+        "No simulated frame came" if design.peak_share is None else f"One frame in {1 / design.peak_share:,.0f} comes"
+    )
+    free = "" if (cap := design.free_cap_dbm) is None else f"; a cap of about {cap:.1f} dBm would cost under 0.1 dB"
+    return [*remarks, f"{used} within 3 dB of the peak{free}."]
+
+
+def _saving(other: str, saving_db: float) -> str:
+    if math.isfinite(saving_db):
+        return f"It saves {saving_db:.2f} dB over {other}."
+    return f"With {other}, the target {'cannot be met' if saving_db > 0 else 'could not be sized for'}."

@@ -1,0 +1,91 @@
+"""Sizing where what is sent depends on the queue: the backlog policy, and any policy that carries packets."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcap.link.backlog_family import BacklogFamily
+from effcap.link.calibration_by_runs import RunCalibrator
+from effcap.link.families import Member, TunedPolicies, Tuning
+from effcap.link.limits import out_of_reach
+from effcap.link.link import Link
+from effcap.link.verdict import EXACT_LAW, Spending, Verdict
+from effcap.solvers.backlog.pricing import price_for
+from effcap.solvers.setting import NATS_PER_DB
+from effcap.support import progress
+from effcap.traffic.bursts import Bursts
+
+_SHED = 0.02  # of the violation: what may be left to the grid's top
+_NEVER = 1e-17  # a stationary probability that is only rounding
+
+
+class Sized(NamedTuple):
+    """A member that meets the target."""
+
+    member: Member
+    verdict: Verdict
+    margin_db: float = 0.0
+    least_power: float | None = None
+    """From an exact law: no policy on its grid can spend less."""
+
+
+def size_backlog(link: Link, rate: float, bursts: Bursts | None, family: BacklogFamily) -> Sized:
+    """By the stationary law where the model is exact, and otherwise by simulation."""
+    for spare in (4, 16, 0):
+        if not family.program.is_exact:
+            break
+        best, least_cost = price_for(family.program, family.costs, link.target.violation, family.log_price)
+        figures, target = best.figures, link.target.violation
+        if figures.shed <= _SHED * max(target, figures.violation) or figures.violation > 100 * target or not spare:
+            if figures.violation + figures.shed > target:
+                raise out_of_reach(link, figures.violation)
+            return _from_law(link, rate, family, best, None if family.waking else least_cost)
+        family = BacklogFamily(link, rate, bursts, spare)
+    calibrator = RunCalibrator(link, family, rate, bursts)
+    margin_db = calibrator.rough(None, 0.0, 1 / 6)[0]
+    if margin_db == math.inf or (margin_db := calibrator.calibrated(None, margin_db)) == math.inf:
+        raise out_of_reach(link, calibrator.last.violation)
+    family.clip = calibrator.last.service.peak_power * 1.1
+    return Sized(*calibrator.confirmed(None, margin_db, link.seed), margin_db)
+
+
+def _from_law(link: Link, rate: float, family: BacklogFamily, best: Any, least_power: float | None) -> Sized:
+    channel, figures = family.program.channel, best.figures
+    shares = np.repeat(figures.law, np.diff(channel.starts), axis=1) * channel.shares
+    shares = np.hstack([shares * (1 - best.bold_share), shares * best.bold_share]) if best.bold_share else shares
+    powers = np.where(shares > _NEVER, family.program.powers(best.policy), 0)
+    peak = float(powers.max())
+    spending = Spending(figures.power, peak, figures.awake, float(shares[powers > peak / 2].sum()))
+    verdict = Verdict(EXACT_LAW, figures.violation + figures.shed, spending=spending)
+    member = Member(None, rate, family.policy(best.policy, min(peak * (1 + 1e-9), family.cap), best.bold_share))
+    least_power = None if family.program.queue.is_cut else least_power
+    return Sized(member, verdict, (best.log_price - family.log_price) / NATS_PER_DB, least_power)
+
+
+def size_baseline(link: Link, rate: float, bursts: Bursts, floor: float) -> Sized:
+    """A named policy with packets. Its theta and its cap are searched on short runs, and its budget on a long one."""
+    busy = max(rate / bursts.live_share, float(bursts.sizes.mean()) / link.frame / max(bursts.allowed.max(), 1))
+    family = TunedPolicies(link, lambda margin_db: (margin_db, busy))
+    calibrator, start = RunCalibrator(link, family, rate, bursts), 10 * math.log10(floor / bursts.live_share) + 5
+    share, found = min(1 / 6, (1 << 21) / calibrator.frames), dict[Tuning, tuple[float, float]]()
+
+    def best() -> Tuning:
+        return min(found, key=lambda shape: found[shape][1])
+
+    def attempt(shape: Tuning) -> None:
+        if shape not in found:
+            near = found[best()][0] if found else math.inf
+            found[shape] = calibrator.rough(shape, start if near == math.inf else near, share)
+        task.advance()
+
+    with progress.task(f"sizing {link.signal.name} with the {link.policy} policy", 14) as task:
+        attempt(Tuning(family.has_theta * math.log(min(link.channel.memory, bursts.allowed.max())), 16.0))
+        for step in (2.0, 2.0, 1.0):
+            for shape in family.neighbours(best(), step):
+                attempt(shape)
+    margin_db = found[best()][0]
+    if margin_db == math.inf or (margin_db := calibrator.calibrated(best(), margin_db)) == math.inf:
+        raise out_of_reach(link, calibrator.last.violation)
+    member, verdict = calibrator.confirmed(best(), margin_db, link.seed)
+    return Sized(member._replace(rate=rate), verdict)

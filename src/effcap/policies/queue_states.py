@@ -1,0 +1,126 @@
+"""How a policy with a table tells queues apart. Each layout turns the real queue into a row of the table."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcap.jit import helper, inlined
+from effcap.numerics.elementary import bits_of
+from effcap.policies.base import Backlog
+from effcap.support.arrays import Floats, Integers
+from effcap.traffic.framing import Framed
+
+_SHIFT = 47  # 32 codes to an octave
+_LEAST_CODE = int(np.float64(2.0**-12).view(np.int64)) >> _SHIFT
+_CODES = 32 * 40
+_LOOKAHEAD = 3  # deadlines
+
+
+class Cycle(NamedTuple):
+    """For steady or periodic arrivals: the phase of the period and the backlog, which say all there is to know."""
+
+    step: float
+    """The bits between levels of backlog."""
+    levels: int
+    period: int
+    allowed: int
+    """The frames that may carry a packet on time."""
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return self.period * self.levels
+
+
+@helper
+def wanted_in_cycle(cycle: Cycle, choices: Any, amounts: Floats, cell: int, packets: Framed, queue: Backlog) -> Any:
+    """The bits to send, and their index in `amounts`. The last index stands for the whole backlog."""
+    phase = 0
+    if cycle.period > 1 and queue.last > queue.first:
+        phase = min(max(cycle.allowed - 1 - (packets.due[queue.last - 1] - queue.frame), 0), cycle.period - 1)
+    level = int(min(math.ceil(queue.waiting / cycle.step - 1e-6), cycle.levels - 1))
+    choice = choices[phase * cycle.levels + level, cell]
+    return (queue.waiting if choice == len(amounts) else amounts[choice]), choice
+
+
+class Deadlines(NamedTuple):
+    """For any other packets. The most urgent ones and the rest of the backlog stand for the whole queue.
+
+    A row is, from its slowest index: whether a burst has just come, if the traffic has runs; the frames left, where
+    the first node stands for no deadline; the rest of the bits; and the bits up to that deadline, late ones included.
+    """
+
+    burst: float
+    """The bits in which the nodes are counted."""
+    has_runs: int
+    frames: Floats
+    rest: Floats
+    urgent: Floats
+    frame_nodes: Integers
+    """By the frames left: the node at or below."""
+    rest_nodes: Integers
+    """By code: the nearest node."""
+    urgent_nodes: Integers
+    """By code: the node at or above."""
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """The nodes along each index."""
+        return 1 + self.has_runs, len(self.frames), len(self.rest), len(self.urgent)
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return math.prod(self.shape)
+
+
+def on_codes(values: Floats) -> Floats:
+    """The nearest values that can be nodes, in order and from 0."""
+    codes = (np.asarray(values[values >= 2.0**-11]).view(np.int64) + (1 << _SHIFT - 1)) >> _SHIFT
+    return np.append(0.0, (np.unique(codes) << _SHIFT).view(float))
+
+
+def deadlines_layout(burst: float, has_runs: int, frames: Floats, rest: Floats, urgent: Floats) -> Deadlines:
+    """The layout with these nodes, of which the bits are `on_codes`."""
+    tops = (np.arange(_LEAST_CODE + 1, _LEAST_CODE + 1 + _CODES) << _SHIFT).view(float)
+    return Deadlines(
+        float(burst),
+        int(has_runs),
+        frames,
+        rest,
+        urgent,
+        np.searchsorted(frames, np.arange(frames[-1] + 1), side="right") - 1,
+        np.searchsorted((rest[:-1] + rest[1:]) / 2, tops),
+        np.minimum(np.searchsorted(urgent, tops), len(urgent) - 1),
+    )
+
+
+@inlined
+def _code(bursts: float) -> int:
+    return int(min(max((bits_of(bursts * (1 - 1e-9)) >> _SHIFT) - _LEAST_CODE, 0), _CODES - 1))
+
+
+@helper
+def wanted_by_deadlines(
+    grid: Deadlines, choices: Any, amounts: Floats, cell: int, packets: Framed, queue: Backlog
+) -> Any:
+    """The most that any of the next few deadlines asks for, as in `wanted_in_cycle`."""
+    per_bit, run = 1 / grid.burst, grid.has_runs * (packets.ready[queue.last - 1] == queue.frame)
+    most, chosen, urgent, seen = 0.0, 0, 0.0, 0
+    for index in range(queue.first, queue.last):
+        urgent += queue.left if index == queue.first else packets.sizes[index]
+        due, is_last = packets.due[index], index + 1 == queue.last
+        if not is_last and (due < queue.frame or packets.due[index + 1] == due):
+            continue
+        left = grid.frame_nodes[min(max(due - queue.frame + 1, 0), len(grid.frame_nodes) - 1)]
+        rest = 0 if is_last else grid.rest_nodes[_code((queue.waiting - urgent) * per_bit)]
+        row = ((run * len(grid.frames) + left) * len(grid.rest) + rest) * len(grid.urgent)
+        choice = choices[row + grid.urgent_nodes[_code(urgent * per_bit)], cell]
+        bits = urgent if choice == len(amounts) else amounts[choice]
+        if bits > most:
+            most, chosen = bits, choice
+        seen += 1
+        if seen == _LOOKAHEAD:
+            break
+    return most, chosen

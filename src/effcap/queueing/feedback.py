@@ -1,0 +1,113 @@
+"""Feeds blocks of frames and packets to the loop with feedback, and sums up what it counted."""
+
+import math
+
+import numpy as np
+
+from effcap.channels.base import Frames
+from effcap.policies.base import GainPolicy
+from effcap.queueing import feedback_loop
+from effcap.queueing.feedback_loop import POWER_SHIFT, QUEUE, TALLY, Counts, Drawn, Link
+from effcap.queueing.measurement import Run, Service
+from effcap.queueing.scenario import Scenario
+from effcap.queueing.tails import BATCHES, Tail, bins_of, empty_histograms
+from effcap.queueing.trimmed import Trimmed
+from effcap.traffic.framing import NO_PACKETS, Arrivals, joined
+
+_AT_ONCE, _MOST_WAITING = 1 << 17, 1 << 22  # packets
+
+
+class Feedback:
+    """For a policy that sees the queue, and for any policy with packets. Only the packets that wait are kept."""
+
+    def __init__(self, scenario: Scenario, frames: int, rng: np.random.Generator, *, records: bool = False) -> None:
+        policy, traffic = scenario.policy, scenario.traffic
+        self._scenario = scenario
+        self._policy = Trimmed(policy, scenario, frames) if isinstance(policy, GainPolicy) else policy
+        self._loop = feedback_loop.serve.calling(_decide=self._policy.decide)
+        self._link = Link(
+            tables=self._policy.tables,
+            curve=scenario.receiver.signal.curve.table,
+            symbols=float(scenario.symbols),
+            bits_per_frame=float(scenario.bits_per_frame),
+            steady_bits=0.0 if traffic.has_packets else float(scenario.bits_per_frame),
+            deadline=math.inf if scenario.deadline is None else float(scenario.deadline),
+            counts_bits=traffic.is_fluid,
+            drop_late=bool(scenario.drop_late),
+            is_decodable=self._policy.is_decodable,
+        )
+        self._arrivals = Arrivals(traffic, scenario.frame or 1.0, scenario.deadline, rng)
+        self._waiting, self._queue, self._stride = NO_PACKETS, np.zeros(1, QUEUE), 64
+        self._tallies, self._delays, self._backlogs = np.zeros(BATCHES, TALLY), empty_histograms(), empty_histograms()
+        self._powers, self.record = np.zeros(1 << 63 - POWER_SHIFT), np.zeros((4, frames * records))
+        self.is_flooded = False
+
+    @property
+    def late(self) -> float:
+        """How many have been late so far: packets, the bits of a fluid, or frames."""
+        return float(self._tallies["late"].sum() + self._tallies["dropped"].sum())
+
+    def prepare(self, frames: Frames, rng: np.random.Generator) -> Drawn:
+        """All that can be done for a block before the queue reaches it."""
+        seen = self._policy.observe(self._scenario.channel, frames, rng)
+        lost = self._scenario.receiver.losses(len(frames.gains), rng)
+        return Drawn(frames.gains, seen, np.zeros(0, bool) if lost is None else lost)
+
+    def serve(self, block: Drawn, first: int, part: slice, batch: int) -> None:
+        """Run a part of the block whose first frame is `first`."""
+        counts = Counts(
+            self._tallies[batch : batch + 1], self._delays[batch], self._backlogs[batch], self._powers, self.record
+        )
+        start, queue = part.start, self._queue[0]
+        while start < part.stop and not self.is_flooded:
+            stop = min(start + self._stride, part.stop)
+            packets = joined([self._waiting, new := self._arrivals.before(first + stop)])
+            local = packets._replace(times=packets.times - first, ready=packets.ready - first, due=packets.due - first)
+            self._loop(self._link, block, start, stop, local, self._queue, counts)
+            self._waiting = packets.part(slice(queue["first"], None))
+            queue["first"], queue["last"] = 0, len(self._waiting.ready)
+            self._stride = max(1, min(4 * self._stride, _AT_ONCE * (stop - start) // max(len(new.ready), 1)))
+            start, self.is_flooded = stop, len(self._waiting.ready) > _MOST_WAITING
+
+    def result(self) -> Run:
+        """What was measured."""
+        tally, channel, link = self._tallies, self._scenario.channel, self._link
+        frames, awake = int(tally["frames"].sum()), float(tally["awake"].sum())
+        backlog = tail = Tail(self._backlogs, tally["frames"], channel.memory)
+        counted, mean_delay = float(frames), float(tally["backlog"].sum()) / frames / link.bits_per_frame
+        if not link.steady_bits:
+            self._count_overdue(frames)
+            sizes = tally["on_time"] + tally["late"] + tally["dropped"]
+            counted, used = float(sizes.sum()), sizes > 0
+            mean_delay = float(tally["delay"].sum() / (counted - tally["dropped"].sum() or math.nan))
+            if counted:
+                together = max(counted / frames * channel.memory, link.bits_per_frame if link.counts_bits else 1.0)
+                tail = Tail(self._delays, sizes, together)
+                tail = tail.with_deadline(self._scenario.deadline, tally["late"][used], tally["dropped"][used])
+        top = int(np.max(np.flatnonzero(self._powers), initial=0))
+        service = Service(
+            backlog=backlog,
+            mean_backlog=float(tally["backlog"].sum()) / frames,
+            awake_share=awake / frames,
+            peak_power=float(tally["peak"].max()),
+            near_peak_share=float(self._powers[max(top - 4, 0) :].sum()) / frames,
+            loss_probability=float(tally["lost"].sum()) / max(awake, 1),
+            counted=counted,
+            late_share=self.late / (counted or math.nan),
+            dropped_share=float(tally["dropped"].sum()) / (counted or math.nan),
+            mean_delay=mean_delay,
+            is_flooded=self.is_flooded,
+        )
+        return Run(
+            tail, frames, float(tally["delivered"].sum()) / frames, float(tally["spent"].sum()) / frames, service
+        )
+
+    def _count_overdue(self, frames: int) -> None:
+        """Packets that still wait count if they are already late, with the least delay that they can have."""
+        overdue, batch = self._waiting.part(self._waiting.due < frames), np.flatnonzero(self._tallies["frames"])[-1]
+        weights = np.append(self._queue["left"], overdue.sizes[1:])[: len(overdue.due)]
+        weights, delays = weights if self._link.counts_bits else np.ones(len(weights)), frames + 1 - overdue.times
+        self._tallies["dropped" if self._link.drop_late else "late"][batch] += weights.sum()
+        if not self._link.drop_late:
+            np.add.at(self._delays[batch], bins_of(delays), weights)
+            self._tallies["delay"][batch] += weights @ delays

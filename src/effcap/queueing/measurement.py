@@ -1,0 +1,36 @@
+"""What a run of the engine measured."""
+
+from typing import NamedTuple
+
+from effcap.queueing.tails import Tail
+
+
+class Service(NamedTuple):
+    """What only a run with feedback measures. Shares are of the frames, and delays are in frames."""
+
+    backlog: Tail
+    mean_backlog: float
+    awake_share: float
+    peak_power: float
+    near_peak_share: float
+    """Within 3 dB of the peak."""
+    loss_probability: float
+    """Of the frames that were sent."""
+    counted: float
+    """The packets, or the bits of a fluid, whose fate is known. For steady arrivals, the frames."""
+    late_share: float
+    dropped_share: float
+    mean_delay: float
+    is_flooded: bool
+    """Whether the run was stopped because too many packets were waiting."""
+
+
+class Run(NamedTuple):
+    """The delay's tail, and the means."""
+
+    tail: Tail
+    frames: int
+    mean_bits: float
+    """Delivered in a frame. A policy that ignores the queue counts what it could have delivered."""
+    average_power: float
+    service: Service | None = None

@@ -1,0 +1,101 @@
+"""The exact queue of steady or periodic arrivals: a phase, and a backlog on a grid that the arrivals fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from effcap.policies.menu import Menu, is_stepped
+from effcap.policies.queue_states import Cycle
+from effcap.signals.base import Signal
+from effcap.solvers.backlog.queue_model import QueueModel, mode_bits, options_of
+from effcap.support.arrays import Integers, floats
+
+_RATE_STEP = 0.1  # bit/s/Hz: it costs about 0.001 dB
+_LEAST_STEPS = 12
+_MOST_AMOUNTS = 160
+_MOST_OPTIONS = 2_000_000
+
+
+class Cyclic(NamedTuple):
+    """`bits` arrive every `period` frames, as packets or as a steady fluid."""
+
+    bits: float
+    period: int
+    deadline: float
+    """For packets, the frames that may carry them. For a fluid, the backlog that is allowed, in frames."""
+    has_packets: bool
+    drop_late: bool = False
+
+
+def cycle_model(
+    arrivals: Cyclic, signal: Signal, menu: Menu, spare_frames: float, most_states: int, fineness: int = 1
+) -> QueueModel:
+    """The model, whose grid holds `spare_frames` of arrivals beyond the deadline. A huge deadline is shortened."""
+    bits, period, deadline = arrivals[:3]
+    rate = bits * menu.nats_per_bit / math.log(2)
+    steps = fineness * max(_LEAST_STEPS * (2 if period > 1 else 1), math.ceil(rate / _RATE_STEP))
+    steps *= 4 if is_stepped(signal) else 1
+    most_bits = min(menu.most_bits, (1.5 * rate / min(period, max(deadline, 1)) + 9) / rate * bits)
+
+    def levels(steps: int, deadline: float) -> int:
+        return steps * (math.ceil((deadline + spare_frames * (not arrivals.drop_late)) / period) + 1) + 1
+
+    def fits(steps: int, deadline: float) -> bool:
+        states = period * levels(steps, deadline)
+        return states <= most_states and states * min(most_bits / bits * steps, _MOST_AMOUNTS) <= _MOST_OPTIONS
+
+    least = min(steps, math.ceil(rate / (4 * _RATE_STEP)) + 1)
+    while steps > least and not fits(steps, deadline):
+        steps = max(least, min(int(steps * 0.85), steps - 1))
+    while deadline > 64 and not fits(steps, deadline):
+        deadline, spare_frames = int(deadline * 0.8), max(spare_frames * 0.8, min(spare_frames, 32))
+    cycle = Cycle(bits / steps, levels(steps, deadline), period, int(deadline))
+    model = _build(cycle, steps, arrivals._replace(deadline=deadline), signal, menu, most_bits)
+    return model._replace(is_cut=deadline < arrivals.deadline)
+
+
+def _amounts(cycle: Cycle, signal: Signal, menu: Menu, most_bits: float) -> Integers:
+    """In steps of the grid. Where there would be too many, the large ones thin out."""
+    most = int(min(most_bits / cycle.step + 1e-9, cycle.levels - 1))
+    if len(modes := mode_bits(signal, menu)):
+        return np.unique(np.append(0, np.minimum(modes / cycle.step + 1e-9, cycle.levels - 1).astype(np.int64)))
+    if most < _MOST_AMOUNTS:
+        return np.arange(most + 1)
+    return np.unique(np.round(most * np.linspace(0, 1, _MOST_AMOUNTS) ** 1.5).astype(np.int64))
+
+
+def _build(cycle: Cycle, steps: int, arrivals: Cyclic, signal: Signal, menu: Menu, most_bits: float) -> QueueModel:
+    from scipy import sparse
+
+    states, sent = np.arange(cycle.size), _amounts(cycle, signal, menu, most_bits)
+    phase, level = np.divmod(states, cycle.levels)
+    # An amount that is more than the backlog gives way to sending exactly the backlog.
+    places = np.arange(len(sent) + 1)
+    below = np.searchsorted(sent, level, side="right")[:, None]
+    clears = (places == below) & (sent[below - 1] < level[:, None]) & (level[:, None] * cycle.step <= most_bits)
+    served = np.where(clears, level[:, None], np.append(sent, 0))
+    corners, codes = (states[:, None] - served)[..., None], np.where(clears, len(sent), places)
+    amounts, ones = floats(sent * cycle.step), np.broadcast_to(1.0, corners.shape)
+    options = options_of((places < below) | clears, codes, served * cycle.step, menu, amounts, corners, ones)
+    if arrivals.has_packets:
+        allowed, is_due = (cycle.allowed - 1) // cycle.period * steps, phase == (cycle.allowed - 1) % cycle.period
+        is_late = is_due & (level > allowed)
+        level = np.where(is_late & arrivals.drop_late, allowed, level)
+    else:
+        is_late = level > arrivals.deadline * steps * (1 + 1e-12)
+    wraps = phase == cycle.period - 1
+    arrived = level + steps * wraps
+    kept = np.minimum(arrived, cycle.levels - 1)
+    following = np.where(wraps, 0, phase + 1) * cycle.levels + kept
+    return QueueModel(
+        layout=cycle,
+        amounts=amounts,
+        options=options,
+        waiting=floats(states % cycle.levels * cycle.step),
+        next_frame=sparse.csr_array((np.ones(cycle.size), following, np.arange(cycle.size + 1)), (cycle.size,) * 2),
+        late=is_late * float(cycle.period),
+        shed=(arrived - kept) / steps * cycle.period,
+        horizon=arrivals.deadline + cycle.period,
+        is_exact=True,
+    )
