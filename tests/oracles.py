@@ -94,11 +94,25 @@ def lindley(service, arrival):
     return walk - np.minimum(np.minimum.accumulate(walk), 0)
 
 
-def clarke(rng, frames, cycles):
-    """Rayleigh gains with Clarke's spectrum, in double precision."""
+def clarke_amplitudes(rng, frames, cycles):
+    """A Rayleigh coefficient with Clarke's spectrum, in double precision."""
     edges = (np.fft.fftshift(np.fft.fftfreq(frames)) - 0.5 / frames) / cycles
     masses = np.fft.ifftshift(np.diff(np.arcsin(np.clip(np.append(edges, 1), -1, 1))) / np.pi)
-    return abs(np.fft.fft(np.sqrt(masses / 2) * (rng.normal(size=frames) + 1j * rng.normal(size=frames)))) ** 2
+    return np.fft.fft(np.sqrt(masses / 2) * (rng.normal(size=frames) + 1j * rng.normal(size=frames)))
+
+
+def clarke(rng, frames, cycles):
+    return abs(clarke_amplitudes(rng, frames, cycles)) ** 2
+
+
+def tapped_gains(rng, frames, cycles, profile, subcarriers, antennas):
+    """Combined gains by (frame, subcarrier), from a process for each tap and antenna."""
+    powers = 10 ** (profile.powers_db / 10) / (10 ** (profile.powers_db / 10)).sum()
+    responses = np.exp(-2j * np.pi * np.outer(profile.delays, np.arange(subcarriers) * profile.bandwidth / subcarriers))
+    taps = (
+        np.transpose([power**0.5 * clarke_amplitudes(rng, frames, cycles) for power in powers]) for _ in range(antennas)
+    )
+    return sum(abs(one @ responses) ** 2 for one in taps)
 
 
 def packet_delays(times, sizes, bits, frame):

@@ -14,6 +14,10 @@ pictures["nr-policy"] = plots.plot_policy(effcap.solve("nr-cqi1:gap_db=2", "rayl
 sized = effcap.design("64qam", "rayleigh", doppler=10, noise_figure_db=7, **LINK)
 pictures["tail-independent"] = plots.plot_tails(sized.independent.confirmation)
 pictures["tail-doppler"] = plots.plot_tails(sized.confirmation)
+steady = LINK | {"rate": 1.8e5, "delay": 0.005, "violation": 1e-5}
+pictures["backlog-map"] = plots.plot_policy(effcap.design("16qam", "rayleigh", policy="backlog", **steady))
+bursty = LINK | {"rate": None, "traffic": "poisson:size=150B,interval=15ms", "delay": 0.015, "violation": 1e-2}
+pictures["queue"] = plots.plot_queue(effcap.design("16qam", "rayleigh", doppler=40, **bursty))[0]
 with plots.style("column"):
     grid = effcap.sweep(["qpsk", "16qam"], ["nakagami:m=1:4:0.5", "rician:k_db=5"], snr_db=10, theta=1)
     plots.plot_sweep(grid).figure.savefig(HERE / "column.png", dpi=140)

@@ -18,15 +18,20 @@ if TYPE_CHECKING:
     from effcap.analysis.fit_laws import fit_laws as fit_laws
     from effcap.analysis.wideband import Wideband as Wideband
     from effcap.analysis.wideband import wideband as wideband
+    from effcap.channels.antennas import Antennas as Antennas
+    from effcap.channels.bands import Bands as Bands
     from effcap.channels.names import as_fading as as_fading
     from effcap.fading.base import Fading as Fading
     from effcap.fading.finite import Discrete as Discrete
     from effcap.fading.lognormal import Lognormal as Lognormal
     from effcap.fading.markov import Markov as Markov
+    from effcap.fading.multipath import Multipath as Multipath
     from effcap.fading.nakagami import Nakagami as Nakagami
     from effcap.fading.rician import Rayleigh as Rayleigh
     from effcap.fading.rician import Rician as Rician
+    from effcap.fading.subchannels import Subchannels as Subchannels
     from effcap.fading.trace import Trace as Trace
+    from effcap.files.channel_matrices import read_csi as read_csi
     from effcap.files.constellations import read_constellation as read_constellation
     from effcap.files.fadings import read_markov as read_markov
     from effcap.files.fadings import read_trace as read_trace
@@ -127,6 +132,11 @@ _HOME_OF = {
     "read_traffic": "files.traffic",
     "Playback": "queueing.playback",
     "BacklogTable": "link.backlog_table",
+    "Antennas": "channels.antennas",
+    "Bands": "channels.bands",
+    "Multipath": "fading.multipath",
+    "Subchannels": "fading.subchannels",
+    "read_csi": "files.channel_matrices",
 }
 __all__ = sorted(_HOME_OF)
 

@@ -79,3 +79,10 @@ def test_a_name_spells_itself(name):
 def test_bad_input_is_named(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+def test_the_mcs_tables_and_dvb_s2_hold_their_standards_modes():
+    first, second, dvb = (as_signal(name) for name in ("nr-mcs1", "nr-mcs2", "dvbs2"))
+    assert [len(table.rates) for table in (first, second, dvb)] == [29, 28, 28]
+    assert (first.rates[0], first.rates.max(), second.rates.max()) == pytest.approx((0.2344, 5.5547, 7.4063), abs=1e-4)
+    assert dvb.bits(10 ** (np.array([-2.35, 1.0, 16.05]) / 10)) == pytest.approx([0.490243, 0.988858, 4.453027])

@@ -21,6 +21,7 @@ def best_error(
     theta: float,
     policy: str = "optimal",
     peak_db: float | None = None,
+    allocation: str = "optimal",
 ) -> Solution:
     """Solve for short packets at the ε, from 1e-100 to 0.499, with the greatest effective capacity.
 
@@ -37,7 +38,16 @@ def best_error(
 
     def solved(log_depth: float) -> Solution:
         packets = ShortPacket(sent, blocklength=blocklength, error=math.exp(-math.exp(log_depth)))
-        solution = solve(packets, channel, snr_db=snr_db, theta=theta, tb=blocklength, policy=policy, peak_db=peak_db)
+        solution = solve(
+            packets,
+            channel,
+            snr_db=snr_db,
+            theta=theta,
+            tb=blocklength,
+            policy=policy,
+            peak_db=peak_db,
+            allocation=allocation,
+        )
         require_one_point(solution, "best_error")
         return solution
 

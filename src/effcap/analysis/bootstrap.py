@@ -7,10 +7,12 @@ from typing import ClassVar, cast
 
 import numpy as np
 
+from effcap.fading.subchannels import Subchannels
 from effcap.fading.trace import Trace
+from effcap.policies.frame_policy import FramePolicy
 from effcap.solvers.evaluate import evaluate
 from effcap.solvers.scalar.named_policies import NAMED_POLICIES
-from effcap.solvers.solution import Solution, require_one_point
+from effcap.solvers.solution import Solution, policy_of, require_one_point
 from effcap.solvers.solve import solve
 from effcap.support import progress
 from effcap.support.arrays import Floats
@@ -87,7 +89,7 @@ def capacity_limits(
     with muted(), progress.task("resampling", resamples) as task:
         for index in range(resamples):
             starts = rng.integers(count, size=(-(-count // block), 1))
-            gains = trace.gains.take((starts + np.arange(block)).ravel()[:count], mode="wrap")
+            gains = trace.gains.take((starts + np.arange(block)).ravel()[:count], axis=0, mode="wrap")
             if gains.any():
                 capacities[index] = _again(solution, gains).effective_capacity
             task.advance()
@@ -96,8 +98,10 @@ def capacity_limits(
 
 def _again(solution: Solution, gains: Floats) -> Solution:
     """A named policy solved afresh on `gains`, or any other scored as it is."""
-    frames = {"theta": solution.theta, "tb": solution.tb}
+    frames, policy, fading = {"theta": solution.theta, "tb": solution.tb}, policy_of(solution), solution.fading
+    resampled = Subchannels(gains, transmit=fading.transmit) if isinstance(fading, Subchannels) else gains
     if solution.policy not in NAMED_POLICIES or type(solution) is not Solution:
-        return evaluate(solution, solution.signal, gains, **frames)
+        return evaluate(solution, solution.signal, resampled, **frames)
     limits = {"snr_db": solution.snr_db, "peak_db": solution.peak_db}
-    return solve(solution.signal, gains, policy=solution.policy, **limits, **frames)
+    limits["allocation"] = "equal" if isinstance(policy, FramePolicy) and policy.sharing.spread_over else "optimal"
+    return solve(solution.signal, resampled, policy=solution.policy, **limits, **frames)

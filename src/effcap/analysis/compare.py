@@ -61,7 +61,14 @@ class Comparison(Displayed):
 
 
 def compare(
-    signal: SignalLike, fading: FadingLike, *, snr_db: float, theta: float, tb: float = 1, peak_db: float | None = None
+    signal: SignalLike,
+    fading: FadingLike,
+    *,
+    snr_db: float,
+    theta: float,
+    tb: float = 1,
+    peak_db: float | None = None,
+    allocation: str = "optimal",
 ) -> Comparison:
     """Score every named policy at one budget. The arguments are those of `solve`, as single numbers.
 
@@ -69,9 +76,9 @@ def compare(
     >>> constant.policy, round(constant.extra_db, 1)
     ('constant', 0.7)
     """
-    optimum = solve(signal, fading, snr_db=snr_db, theta=theta, tb=tb, peak_db=peak_db)
+    optimum = solve(signal, fading, snr_db=snr_db, theta=theta, tb=tb, peak_db=peak_db, allocation=allocation)
     require_one_point(optimum, "compare")
-    shared: dict[str, Any] = {"theta": theta, "tb": tb, "peak_db": peak_db}
+    shared: dict[str, Any] = {"theta": theta, "tb": tb, "peak_db": peak_db, "allocation": allocation}
     rows, solutions = [], {}
     for policy in NAMED_POLICIES:
         try:

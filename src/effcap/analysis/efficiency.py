@@ -74,6 +74,7 @@ def solve_efficient(
     peak_db: ArrayLike | None = None,
     errors: str = "raise",
     workers: int | None = None,
+    allocation: str = "optimal",
 ) -> EfficientSolution:
     """The policy with the greatest capacity whose efficiency, C / (E[μ]/ξ + circuit power), meets a floor.
 
@@ -102,7 +103,7 @@ def solve_efficient(
         "min_efficiency": 0.0 if min_efficiency is None else options.MIN_EFFICIENCY.checked_array(min_efficiency),
         "share": float(min_efficiency is None) if share is None else options.SHARE.checked_array(share),
     }
-    setting = check_setting(signal, fading, theta, tb, peak_db, errors, workers, **checked)
+    setting = check_setting(signal, fading, theta, tb, peak_db, errors, workers, **checked).sharing(allocation)
     log_budget, amplifier = checked["snr_db"] * NATS_PER_DB, checked["amplifier_efficiency"]
     # In units of the power sent, the circuit draws ξ times its own, and every efficiency is over ξ.
     floor = Floor(

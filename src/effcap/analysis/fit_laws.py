@@ -1,16 +1,29 @@
-"""Fits the classical laws to a trace, by maximum likelihood."""
+"""Fits laws to a trace, by maximum likelihood."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcap.channels.names import FadingLike, as_fading
+from effcap.fading.alpha_mu import AlphaMu
 from effcap.fading.base import spell
+from effcap.fading.fisher import Fisher
+from effcap.fading.generalized_k import GeneralizedK
+from effcap.fading.kappa_mu import KappaMu
+from effcap.fading.law import DensityLaw
+from effcap.fading.trace import Trace
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 
 _QUANTILES = 20_000
+_RICHER: dict[Any, tuple[str, ...]] = {
+    AlphaMu: ("alpha", "mu"),
+    KappaMu: ("kappa", "mu"),
+    GeneralizedK: ("m", "k"),
+    Fisher: ("m", "ms"),
+}
 
 
 class Fit(NamedTuple):
@@ -25,13 +38,14 @@ class Fit(NamedTuple):
 def fit_laws(trace: FadingLike) -> list[Fit]:
     """The Nakagami, Rician and lognormal laws that fit a trace's positive gains, the closest first.
 
+    An α-μ, κ-μ, generalised-K or Fisher–Snedecor law is added where it fits clearly better than those.
     A trace that does not vary has none.
     """
     from scipy import special
     from scipy.optimize import minimize_scalar
 
     channel = as_fading(trace)
-    if not channel.is_measured:
+    if not channel.is_measured or channel.shape:
         raise InputError(f"laws are fitted to a measured trace, and {channel.name} is not one")
     gains = channel.marginal.gains
     mean, logs = float(gains.mean()), np.log(gains)
@@ -72,4 +86,38 @@ def fit_laws(trace: FadingLike) -> list[Fit]:
             sigma_db=sigma * 10 / math.log(10),
         ),
     ]
+    classical = min(found.distance for found in fits)
+    if classical > 1.2 / math.sqrt(len(gains)):  # or chance alone would explain what a richer law gains
+        for law in _richer_laws(z[:: len(z) // 300 + 1], m, k):
+            places = np.unique(z[:: len(z) // 2000 + 1])
+            shape = {key: getattr(law, key) for key in _RICHER[type(law)]}
+            richer = fit(law.name.partition(":")[0], np.interp(z, places, law.cdf(places)), law.omega * mean, **shape)
+            fits += [richer] * (richer.distance < 0.8 * classical)
     return sorted(fits, key=lambda found: found.distance)
+
+
+def is_close(fit: Fit, trace: Trace) -> bool:
+    """Whether the law's distance is within 0.03, or within what chance and the trace's own rounding would give."""
+    gains, shares = trace.finite_states()
+    chance = 1.36 * math.sqrt(2 * trace.correlation_length - 1) / math.sqrt(len(trace.gains))
+    return bool(fit.distance < max(0.03, chance + shares[gains > 0].max() / 2))
+
+
+def _richer_laws(z: Floats, m: float, k: float) -> Iterator[DensityLaw]:
+    """Each law of `_RICHER`, fitted from a start near the classical fits."""
+    from scipy.optimize import minimize
+
+    starts = {"alpha": 2.0, "mu": min(m, 50), "kappa": min(k, 50) + 0.3, "m": min(1.5 * m, 50), "k": 4.0, "ms": 5.0}
+    for kind, keys in _RICHER.items():
+
+        def misfit(logs: Floats, kind: Any = kind) -> float:
+            try:
+                law = kind(*np.exp(logs[1:]).tolist())
+            except InputError:
+                return 1e300
+            return -float(law.log_density(np.log(z) - logs[0]).mean())
+
+        start = np.log([1, *(starts[key] for key in keys)])
+        shifts = {"initial_simplex": start + np.vstack([0 * start, 0.3 * np.eye(len(start))]), "maxfev": 150}
+        best = minimize(misfit, start, method="Nelder-Mead", options=shifts)  # type: ignore[call-overload]
+        yield kind(*np.exp(best.x[1:]).tolist(), omega=math.exp(best.x[0]))

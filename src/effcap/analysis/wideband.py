@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from effcap.channels.names import FadingLike
+from effcap.channels.names import FadingLike, as_fading
 from effcap.fading.base import Fading
 from effcap.signals.base import Signal
 from effcap.signals.registry import SignalLike, as_signal
@@ -53,6 +53,9 @@ def wideband(signal: SignalLike, fading: FadingLike, *, theta: ArrayLike, tb: Ar
     >>> round(limits.ebn0_min_db, 2), round(limits.slope, 9)
     (-1.59, 1.0)
     """
+    if (law := as_fading(fading)).shape is not None:
+        raise InputError(f"the wideband slope expands one gain's rate, and {law.name} has sub-channels")
+    fading = law.at_equal_power()
     sent = as_signal(signal)
     if (moments := sent.low_snr_moments) is None:
         raise InputError(f"wideband is not defined for {sent.name}: Theorem 2 expands a mutual information")

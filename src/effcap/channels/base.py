@@ -14,6 +14,7 @@ from effcap.fading.base import Fading
 from effcap.support.arrays import Floats
 
 BLOCK = 1 << 16
+_GAINS_IN_A_BLOCK = 1 << 19
 
 ServiceLaw: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 """Given gains: the chances of what a frame may deliver, and for each chance those bits per symbol at each gain."""
@@ -23,7 +24,7 @@ class Frames(NamedTuple):
     """A block of frames."""
 
     gains: Floats
-    """The true power gains."""
+    """The true power gains: one a frame, or by (frame, subcarrier, stream)."""
     seen: Any
     """What the transmitter sees: gains, or indices into the channel's `states`."""
 
@@ -61,6 +62,8 @@ class Channel(ABC):
 
     def __init__(self, fading: Fading) -> None:
         self.fading = fading
+        if fading.shape is not None:
+            self.block = max(min(BLOCK, _GAINS_IN_A_BLOCK // math.prod(fading.shape)), 64)
 
     @abstractmethod
     def draw(self, number: int, rng: np.random.Generator) -> Frames:

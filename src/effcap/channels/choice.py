@@ -7,6 +7,7 @@ from effcap.channels.independent import Independent
 from effcap.channels.replay import Replay
 from effcap.fading.base import Fading
 from effcap.fading.markov import Markov
+from effcap.fading.subchannels import Subchannels
 from effcap.fading.trace import Trace
 from effcap.support.errors import InputError
 
@@ -17,6 +18,6 @@ def channel_of(fading: Fading, doppler: float | None = None, frame: float | None
         if frame is None:
             raise InputError("doppler is in hertz, so it needs the frame's length in seconds, as frame")
         return Doppler(fading, doppler, frame)
-    if isinstance(fading, Trace):
+    if isinstance(fading, Trace | Subchannels) and fading.is_measured:
         return Replay(fading, frame / fading.interval if frame and fading.interval else 1.0)
     return Chain(fading) if isinstance(fading, Markov) else Independent(fading)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from effcap.channels.base import BLOCK, Channel, Frames, LongRunTail, ServiceLaw
-from effcap.channels.doppler_tail import DopplerTail
+from effcap.channels.doppler_tail import DopplerTail, many_path_tail, one_path_tail
 from effcap.fading.base import Fading
 from effcap.support.caching import computed_once
 from effcap.support.errors import InputError
 
 _PERIODS = 500  # in a block: fewer would cut off the long fades that fill a queue
+_MOST_VALUES = 1 << 26
 _SLOWEST, _FASTEST = _PERIODS / 2**24, 20.0  # Doppler cycles in a frame
 
 
@@ -26,11 +27,22 @@ class Doppler(Channel):
     def __init__(self, fading: Fading, doppler: float, frame: float = 1.0) -> None:
         super().__init__(fading)
         self.doppler, cycles = doppler, doppler * frame
-        if (k := fading.k_factor()) is None:
-            raise InputError(f"doppler needs Rayleigh or Rician fading, and {fading.name} is neither")
+        if fading.has_memory:
+            raise InputError(f"{fading.name} has its own order in time, so it takes no doppler")
         if not _SLOWEST <= cycles <= _FASTEST:
-            raise InputError(f"doppler × frame is {cycles:g}; it must be from {_SLOWEST:.1g} to {_FASTEST:g}")
-        self.span = self.block = max(BLOCK, 1 << math.ceil(math.log2(_PERIODS / cycles)))
+            raise InputError(
+                f"doppler × frame is {cycles:g}; it must be from {_SLOWEST:.1g} to {_FASTEST:g}"
+                + ". A satellite's Doppler shift is common to all paths, and the receiver removes it: give only the "
+                "spread, from the terminal's own speed" * (cycles > _FASTEST)
+            )
+        self._paths, k = fading.paths(), fading.k_factor()
+        size = max(len(self._paths.variables()[0]), math.prod(self._paths.shape))
+        self.span = self.block = max(BLOCK if size <= 8 else BLOCK // 8, 1 << math.ceil(math.log2(_PERIODS / cycles)))
+        if size * self.block > _MOST_VALUES:
+            raise InputError(
+                f"{fading.name} at doppler × frame of {cycles:g} needs blocks of {size * self.block:,} values; at most "
+                f"{_MOST_VALUES:,} are allowed. Use fewer subcarriers"
+            )
         self.cycles, self.k, self.memory = cycles, k, max(1.0, 0.5 / cycles)
         reach = math.ceil(cycles * self.block)
         lines = np.arange(-reach, reach + 1)
@@ -38,8 +50,8 @@ class Doppler(Channel):
         masses = np.diff(np.arcsin(np.clip((np.append(lines, reach + 1) - 0.5) / (cycles * self.block), -1, 1))) / np.pi
         masses = np.bincount(lines % self.block, masses, self.block)
         self._bins = np.flatnonzero(masses)
-        self._weights = np.sqrt(masses[self._bins] / (2 + 2 * k)).astype(np.float32)
-        self._direct = np.float32(math.sqrt(k / (1 + k)))
+        self._weights = np.sqrt(masses[self._bins] / (2 + 2 * (k or 0))).astype(np.float32)
+        self._direct = np.float32(math.sqrt(k / (1 + k)) if k else 0)
 
     def amplitudes(self, rng: np.random.Generator) -> Any:
         """One block of the complex channel, at mean power 1."""
@@ -51,13 +63,23 @@ class Doppler(Channel):
         return fft.fft(spectrum, overwrite_x=True)
 
     def draw(self, number: int, rng: np.random.Generator) -> Frames:
+        if self.k is None:
+            means, variances = self._paths.variables()
+            variables = np.empty((len(means), self.block), np.complex64)
+            for row, mean, deviation in zip(variables, means.tolist(), np.sqrt(variances).tolist(), strict=True):
+                row[:] = mean + deviation * self.amplitudes(rng)
+            frames = self._paths.gains(variables.T)
+            frames = frames if self.fading.shape else frames.ravel()
+            return Frames(frames, frames)
         squares = np.square(self.amplitudes(rng).view(np.float32))
         gains = np.multiply(squares[::2] + squares[1::2], self.fading.mean, dtype=float)
         return Frames(gains, gains)
 
     @computed_once
     def _tail(self) -> DopplerTail:
-        return DopplerTail(self.k, self.fading.mean, self.cycles, self.memory)
+        if len(means := self._paths.variables()[0]) == 1 and self.fading.shape is None:
+            return one_path_tail(self._paths, self.cycles, self.memory)
+        return many_path_tail(self.fading, bool(np.any(means)), self.cycles, self.memory)
 
     def long_run_tail(self, service: ServiceLaw, mean: float, arrival: float, backlog: float) -> LongRunTail:
         return self._tail.estimate(service, mean, arrival, backlog)

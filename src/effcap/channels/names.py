@@ -1,39 +1,45 @@
-"""Looks fading laws up by name, and wraps arrays and SciPy laws."""
+"""Turns what a user gives for a channel into a `Fading`, with any antennas and bands that its name asks for."""
 
 import functools
-import reprlib
-from collections.abc import Callable
-from typing import Any, TypeAlias
 
+from effcap.channels.antennas import Antennas
+from effcap.channels.bands import Bands
+from effcap.channels.one_pair import FadingLike as FadingLike
+from effcap.channels.one_pair import one_pair
 from effcap.fading.base import Fading
 from effcap.fading.registry import FADINGS
-from effcap.fading.scipy_law import ScipyLaw, is_scipy_law
-from effcap.fading.trace import Trace
-from effcap.support.errors import InputError
+from effcap.support.names import as_number, parse_options, with_option
+from effcap.support.registry import Family
 
-FadingLike: TypeAlias = Any
-"""A `Fading`, its name, a continuous SciPy distribution, or an array of measured power gains."""
+ARRAYS = (
+    Family("antennas", Antennas, ("fading", "transmit", "receive", "mode", "correlation", "steered")),
+    Family("bands", Bands, ("fading", "count")),
+)
+
+_OF_ANTENNAS = ("transmit", "receive", "mode", "correlation")
 
 
 def as_fading(fading: FadingLike) -> Fading:
     """The channel that a name, a SciPy law or an array of gains stands for.
 
-    >>> as_fading("Nakagami:m=2").m
-    2.0
+    >>> as_fading("Nakagami:m=2").m, as_fading("rayleigh:transmit=2,receive=4").shape
+    (2.0, (1, 2))
     """
-    if isinstance(fading, str):
-        return _named(fading)
-    if isinstance(fading, Fading):
-        return fading
-    if is_scipy_law(fading):
-        return _wrapped(fading)
-    if hasattr(fading, "__len__"):
-        return Trace(fading)
-    raise InputError(
-        f"fading is {reprlib.repr(fading)}; it must be a name such as 'rayleigh', a fading object, "
-        "a continuous SciPy distribution or a sequence of power gains"
-    )
+    return _named(fading) if isinstance(fading, str) else one_pair(fading)
 
 
-_wrapped = functools.lru_cache(maxsize=32)(ScipyLaw)
-_named: Callable[[str], Fading] = functools.lru_cache(maxsize=256)(FADINGS.named)
+def options_of(name: str) -> tuple[str, list[str]]:
+    """The family that `name` starts with, and every option that it may take."""
+    family, own = FADINGS.parameters_of(name)
+    return family, [*own, *_OF_ANTENNAS, "bands"]
+
+
+@functools.lru_cache(maxsize=256)
+def _named(name: str) -> Fading:
+    family, known = options_of(name)
+    options = parse_options(name, known)
+    added = {key: options.pop(key) for key in (*_OF_ANTENNAS, "bands") if key in options}
+    numbers = {key: text if key == "mode" else as_number(f"{key} in {name!r}", text) for key, text in added.items()}
+    fading = one_pair(with_option(family, **options) if added else name)
+    fading = Bands(fading, numbers.pop("bands")) if "bands" in numbers else fading  # type: ignore[arg-type]
+    return Antennas(fading, **numbers) if numbers else fading  # type: ignore[arg-type]

@@ -25,7 +25,7 @@ VIEW = Option(
     group="Plotting",
 )
 
-_SEARCH = (options.LINK_POLICY, options.SEED, options.WORKERS)
+_SEARCH = (options.LINK_POLICY, options.ALLOCATION, options.SEED, options.WORKERS)
 
 
 @command(

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from effcap.fading.base import Fading
     from effcap.signals.base import Signal
 
-POINT = (options.SIGNAL, options.FADING, options.SNR, options.THETA, options.TB, options.PEAK)
+POINT = (options.SIGNAL, options.FADING, options.SNR, options.THETA, options.TB, options.PEAK, options.ALLOCATION)
 READING = (*options.SIGNAL_OPTIONS, *options.FADING_OPTIONS)
 
 
@@ -34,8 +34,8 @@ def signal_and_fading(settings: Settings) -> tuple["Signal", "Fading"]:
 
 
 def frame_keywords(settings: Settings, signal: "Signal") -> dict[str, Any]:
-    """Theta, the frame's length and the cap."""
-    keywords = settings.keywords([options.THETA, options.TB, options.PEAK])
+    """Theta, the frame's length, the cap and the allocation."""
+    keywords = settings.keywords([options.THETA, options.TB, options.PEAK, options.ALLOCATION])
     return {"tb": float(signal.codeword_length or 1)} | keywords
 
 

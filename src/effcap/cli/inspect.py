@@ -27,7 +27,12 @@ KIND = Option(
 
 _QUADRANT = options.QUADRANT.variant(group="Options")
 _FOR_SIGNALS = (options.VARIABLE, options.DECIMAL, options.WHERE, _QUADRANT)
-_PICTURES = {"trace": "plot_trace", "constellation": "plot_constellation", "traffic": "plot_traffic"}
+_PICTURES = {
+    "trace": "plot_trace",
+    "constellation": "plot_constellation",
+    "traffic": "plot_traffic",
+    "channel matrices": "plot_subchannels",
+}
 _SOLVED = {"signal": "Signal", "fading": "Fading", "policy": "Policy", "snr_db": "Budget (dB)", "theta": "Theta"}
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.fading.marginal import Marginal, log_odds_table, probability_below
+from effcap.fading.paths import Paths
 from effcap.support.arrays import Floats
 from effcap.support.caching import computed_once
 from effcap.support.checks import Range
@@ -27,6 +28,12 @@ class Fading(Named, ABC):
 
     is_measured = False
     """Whether it is a finite record, so that it cannot supply fresh frames."""
+    has_memory = False
+    """Whether it has its own order in time, so that it takes no Doppler shift."""
+    shape: tuple[int, int] | None = None
+    """The subcarriers and the streams, if a frame has a gain for each. Its `marginal` is then that of their mean."""
+    gain_scale = 1.0
+    """Its gains over the true ones, where a transmitter spreads its power over antennas without steering it."""
 
     @property
     def interval(self) -> float | None:
@@ -49,7 +56,11 @@ class Fading(Named, ABC):
         """Independent gains. By default they come from the table of the density."""
         uniforms = rng.random(count)
         with np.errstate(divide="ignore"):
-            return self.marginal.scale * np.exp(np.interp(np.log(uniforms / (1 - uniforms)), *self._log_odds))
+            return self.quantiles(np.log(uniforms / (1 - uniforms)))
+
+    def quantiles(self, log_odds: Floats) -> Floats:
+        """The gains at which ln(P(below) / P(above)) takes these values."""
+        return self.marginal.scale * np.exp(np.interp(log_odds, *self._log_odds))
 
     @computed_once
     def _log_odds(self) -> tuple[Floats, Floats]:
@@ -78,6 +89,24 @@ class Fading(Named, ABC):
     def k_factor(self) -> float | None:
         """If the gain is that of one complex Gaussian coefficient, its ratio of direct to scattered power."""
         return None
+
+    def paths(self) -> Paths:
+        """The Gaussian variables behind a frame. A law that has none follows Rayleigh fading, quantile for quantile."""
+        if (k := self.k_factor()) is None:
+            return Paths(np.zeros(1), np.ones(1), shaper=self.quantiles)
+        return Paths(np.sqrt([self.mean * k / (1 + k)]), np.array([self.mean / (1 + k)]))
+
+    def in_band(self, bandwidth: float) -> "Fading":
+        """The fading across a link's bandwidth, for one that needs to know it."""
+        return self
+
+    def at_equal_power(self) -> "Fading":
+        """The fading for a transmitter that gives all its antennas the same power."""
+        return self
+
+    def draft(self) -> "Fading":
+        """The same gains without memory, and if they must be drawn, fewer of them: enough to shape a policy."""
+        return self.without_memory()
 
     def without_memory(self) -> "Fading":
         """The same gains, drawn independently in each frame."""

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from effcap.fading.base import MEAN_GAIN, Fading, States, spell
 from effcap.fading.marginal import Marginal
 from effcap.numerics.summaries import summarise
-from effcap.support.arrays import Floats, read_only
+from effcap.support.arrays import Floats, floats, read_only
 from effcap.support.checks import Range, distribution, numeric, real, reals, vector
 from effcap.support.errors import InputError
 from effcap.support.source import with_name
 
-_GAIN = Range(0, 1e100, "a linear power gain from 0 to 1e100 (convert dB with 10**(x/10))")
+GAIN = Range(0, 1e100, "a linear power gain from 0 to 1e100 (convert dB with 10**(x/10))")
 
 
 class OwnedArray(np.ndarray):
@@ -29,7 +29,7 @@ class FiniteFading(Fading):
             raise InputError("gains is complex; give power gains, such as abs(h)**2")
         vector("gains", array)
         self._gains = read_only(
-            reals("gains", array.astype(float, copy=not isinstance(gains, OwnedArray)).view(np.ndarray), _GAIN)
+            reals("gains", array.astype(float, copy=not isinstance(gains, OwnedArray)).view(np.ndarray), GAIN)
         )
 
     @property
@@ -51,6 +51,11 @@ class FiniteFading(Fading):
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         gains, shares = self.finite_states()
         return rng.choice(gains, count, p=shares)
+
+    def quantiles(self, log_odds: Floats) -> Floats:
+        gains, shares = self.finite_states()
+        order, below = np.argsort(gains), (1 + np.tanh(log_odds / 2)) / 2
+        return floats(gains[order].take(np.searchsorted(np.cumsum(shares[order]), below, side="right"), mode="clip"))
 
     def _require_signal(self) -> None:
         shares = self._shares()

@@ -3,7 +3,10 @@
 from abc import abstractmethod
 
 from effcap.fading.base import MEAN_GAIN, Fading, spell
+from effcap.fading.density import smooth_marginal, table_moment
 from effcap.fading.marginal import Marginal
+from effcap.support.arrays import Floats
+from effcap.support.caching import computed_once
 from effcap.support.checks import real
 
 NEGLIGIBLE = 40.0  # nats: e^−40 is below rounding
@@ -34,3 +37,32 @@ class Law(Fading):
     def moment(self, order: int) -> float:
         inverse, square = self._unit_moments()
         return {-1: inverse, 1: 1.0, 2: square}[order] * self._omega**order
+
+
+class DensityLaw(Law):
+    """A law that needs only its density, and the slope of its lower tail."""
+
+    _noise = 1.0
+
+    @abstractmethod
+    def log_density(self, u: Floats) -> Floats:
+        """The logarithm of the density of u = ln(z / omega)."""
+
+    @abstractmethod
+    def _tail(self) -> tuple[float, float]:
+        """The log-density's slope far to the left, which is the diversity order, and the u from which it holds."""
+
+    @computed_once
+    def _table(self) -> Marginal:
+        slope, start = self._tail()
+        return smooth_marginal(self.log_density, tail_slope=slope, tail_start=start, noise=self._noise)
+
+    def _unit_marginal(self) -> Marginal:
+        return self._table
+
+    @computed_once
+    def _moments(self) -> tuple[float, float]:
+        return table_moment(self._table, -1), table_moment(self._table, 2)
+
+    def _unit_moments(self) -> tuple[float, float]:
+        return self._moments

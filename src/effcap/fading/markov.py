@@ -23,6 +23,8 @@ class Markov(FiniteFading):
     [0.75, 0.25]
     """
 
+    has_memory = True
+
     def __init__(self, gains: ArrayLike, transitions: ArrayLike) -> None:
         super().__init__(gains)
         count, matrix = len(self._gains), numeric("transitions", transitions)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from effcap.fading.base import MEAN_GAIN, Fading
-from effcap.fading.density import with_straight_tail
+from effcap.fading.density import LEVEL, table_moment, with_straight_tail
 from effcap.fading.marginal import DEEPEST, VOID, Marginal, log_masses_below
-from effcap.numerics import fitting, quadrature
-from effcap.numerics.piecewise import Piecewise, evaluate
+from effcap.numerics import fitting
+from effcap.numerics.piecewise import Piecewise
 from effcap.support.arrays import Floats
 from effcap.support.checks import real
 from effcap.support.errors import ConvergenceError, InputError, library_warnings_off
@@ -20,7 +20,6 @@ _AMPLITUDE_LAWS = {"rayleigh": "Rayleigh()", "rice": "Rician(k)", "nakagami": "N
 _REACH = 400.0  # nats of gain on either side of the median
 _SLIVER = 1e-11
 _MASS_TOLERANCE = 3e-9
-_LEVEL = 1e-9  # a tail whose slope is nearer to 0 than this does not decay
 
 
 def is_scipy_law(value: object) -> bool:
@@ -100,7 +99,7 @@ class ScipyLaw(Fading):
         if least == -math.inf:
             outer = np.array([edges[0], max(edges[0] / 2, edges[1]) if edges[0] < -40 else edges[1]])
             slope = float(np.diff(self._log_density(outer))[0] / np.diff(outer)[0])
-            if not slope > _LEVEL:
+            if not slope > LEVEL:
                 raise InputError(f"{self._name} has too much weight on gains near 0 to be integrated")
             table = with_straight_tail(table, slope)
         # Below this the integrator's own widening panels take over.
@@ -117,10 +116,10 @@ class ScipyLaw(Fading):
             landmarks=table.edges[first:].copy(),
             log_below=log_masses_below(table, table.edges[first:], least),
         )
-        mass = _moment(marginal, 0)
+        mass = table_moment(marginal, 0)
         if not abs(mass - 1) < _MASS_TOLERANCE:
             raise ConvergenceError(f"the density of {self._name} integrates to {mass:.10g}, not to 1")
-        return marginal._replace(inverse_mean=_moment(marginal, -1))
+        return marginal._replace(inverse_mean=table_moment(marginal, -1))
 
     def _first_edges(self, least: float, greatest: float) -> Floats:
         """Edges that thin out away from the median and stop where SciPy's density underflows."""
@@ -193,25 +192,4 @@ class ScipyLaw(Fading):
         return True
 
     def moment(self, order: int) -> float:
-        return _moment(self.marginal, order) * self._median**order
-
-
-def _moment(marginal: Marginal, order: int) -> float:
-    """E[e^(order·u)] from the table, with each tail continued as a power law."""
-    table = marginal.log_density
-    edges = table.edges[1:] if marginal.least == -math.inf else table.edges
-    cuts = np.unique(np.concatenate([np.linspace(edges[:-1], edges[1:], 5).ravel(), np.arange(edges[0], edges[-1])]))
-    widths = np.diff(cuts)
-    inside = quadrature.NODES.clip(1e-14, 1 - 1e-14)
-    u = np.minimum(cuts[:-1, None] + widths[:, None] * inside, np.nextafter(cuts[1:, None], -math.inf))
-    with np.errstate(over="ignore"):
-        total = float(np.exp(evaluate(table, u) + order * u) @ quadrature.WEIGHTS @ widths)
-    for open_ended, edge, inward in ((marginal.least == -math.inf, edges[0], 1), (marginal.unbounded, edges[-1], -1)):
-        ends = np.array([edge - 1, edge] if inward > 0 else [edge, edge - (edge - edges[0]) / 1e3])
-        outer, inner = evaluate(table, ends) + order * ends
-        decay = (inner - outer) / abs(ends[1] - ends[0])
-        if open_ended and outer > VOID / 2:
-            if decay < _LEVEL:
-                return math.inf
-            total += math.exp(inner if inward > 0 else outer) / decay
-    return total
+        return table_moment(self.marginal, order) * self._median**order

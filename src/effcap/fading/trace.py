@@ -21,7 +21,7 @@ class Trace(FiniteFading):
         name: What to call it in tables and plots.
     """
 
-    is_measured = True
+    is_measured = has_memory = True
 
     def __init__(
         self, gains: ArrayLike, *, interval: float | None = None, mean_db: float = 0.0, name: str | None = None

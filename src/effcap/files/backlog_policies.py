@@ -5,10 +5,11 @@ from typing import Any, cast
 import numpy as np
 
 from effcap.files import limits
+from effcap.files.frame_policies import sharing_from, sharing_part
 from effcap.files.policy_parts import described, header, rebuilt, requirement_of, requirement_parts
 from effcap.link.backlog_table import BacklogTable, backlog_table
 from effcap.policies.backlog import BacklogPolicy
-from effcap.policies.menu import menu_of
+from effcap.policies.carriers import Carrier, FlatCarrier, WideCarrier
 from effcap.policies.queue_states import Cycle, Deadlines, deadlines_layout
 from effcap.policies.sight import Sight
 from effcap.queueing.scenario import Plan
@@ -25,10 +26,11 @@ def backlog_document(table: BacklogTable) -> dict[str, Any]:
     """The choices are stored as runs along the cells, with the trend as the slower index."""
     policy = cast(BacklogPolicy, table.plan.policy)
     (layout, choices, amounts, *_), sight = policy.tables, policy.sight
+    carrier = policy.carrier
     flat = choices.reshape(len(choices) * sight.copies, -1, len(sight.trend_edges) + 1).transpose(0, 2, 1).ravel()
     starts = np.flatnonzero(np.diff(flat, prepend=-1))
     return {
-        **header(table.requirement, sees_queue=True),
+        **header(table.requirement, is_new_kind=True),
         "solved": {"policy": table.policy, "tb": table.plan.tb, **described(table.signal, table.fading)},
         "achieved": {"average_dbm": table.average_dbm, "peak_power": policy.peak_power},
         "unit_dbm": table.unit_dbm,
@@ -42,6 +44,11 @@ def backlog_document(table: BacklogTable) -> dict[str, Any]:
             "bold_share": sight.bold_share,
         },
         "bits": amounts,
+        **(
+            {"sharing": sharing_part(table.fading, carrier.sharing) | {"usual_power": carrier.usual_power}}
+            if isinstance(carrier, WideCarrier)
+            else {}
+        ),
         "choices": {"values": flat[starts], "lengths": np.diff(starts, append=len(flat))},
     }
 
@@ -86,13 +93,16 @@ def backlog_from(document: dict[str, Any]) -> BacklogTable:
         real("bold_share", cells["bold_share"], PROBABILITY),
     )
     rows = layout.size * sight.copies
-    amounts, menu = _rising(document, "bits", NON_NEGATIVE, 1), menu_of(signal, tb)
+    amounts, carrier = _rising(document, "bits", NON_NEGATIVE, 1), cast(Carrier, FlatCarrier(signal, tb))
+    if "sharing" in document:
+        sharing = sharing_from(document["sharing"], signal, fading)
+        carrier = WideCarrier(signal, tb, sharing, real("usual_power", document["sharing"]["usual_power"], POSITIVE))
     values = reals("values", document["choices"]["values"], Range(0, min(len(amounts), 30_000), "an index of its bits"))
     lengths = reals("lengths", document["choices"]["lengths"], Range(1, 1e9, "a count"))
     limits.require_within("entries", rows * sight.size, limits.MOST_VALUES)
     if values.shape != lengths.shape or lengths.sum() != rows * sight.size or len(states) not in (0, sight.size):
         raise InputError("its choices do not fill its states and cells")
-    if amounts[-1] > menu.most_bits * (1 + 1e-9):
+    if amounts[-1] > carrier.most_bits * (1 + 1e-9):
         raise InputError(f"it sends more bits in a frame than {signal.name} can carry")
     flat = np.repeat(values.astype(np.int16), lengths.astype(np.int64)).reshape(rows, len(sight.trend_edges) + 1, -1)
     choices = np.ascontiguousarray(flat.transpose(0, 2, 1)).reshape(layout.size, -1)
@@ -103,7 +113,7 @@ def backlog_from(document: dict[str, Any]) -> BacklogTable:
         signal,
         fading,
         tb,
-        BacklogPolicy(layout, sight, choices, np.minimum(amounts, menu.most_bits), menu, peak),
+        BacklogPolicy(layout, sight, choices, np.minimum(amounts, carrier.most_bits), carrier, peak),
         None,
         made_for,
     )

@@ -11,6 +11,7 @@ from effcap.fading.markov import Markov
 from effcap.fading.trace import Trace
 from effcap.files import columns, levels
 from effcap.files.chains import SUM_TOLERANCE, ChainLayout, chain_from, find_chain
+from effcap.files.channel_matrices import matrices_in, read_csi
 from effcap.files.opening import DataFile, PathLike, reading
 from effcap.files.table import SHARES, Table
 from effcap.files.traces import TraceOptions, rescaled, trace_from
@@ -86,9 +87,17 @@ def read_markov(
         return _announced(_chain(file, layout, asked))
 
 
-def read_fading(path: PathLike, asked: TraceOptions) -> Fading:
-    """A chain, gains with their probabilities, or a trace: whichever the file holds."""
+def read_fading(path: PathLike, asked: TraceOptions, axes: str | None = None) -> Fading:
+    """Channel matrices, a chain, gains with their probabilities, or a trace: whichever the file holds."""
     with reading(path) as file:
+        is_wide = {name: one.ndim > 2 or min(one.shape) > 2 for name, one in matrices_in(file).items()}
+        is_csi = asked.column is None and (is_wide.get(asked.variable) if asked.variable else any(is_wide.values()))
+    if is_csi or axes is not None:
+        others = ("column", "unit", "missing", "decimal", "where", "scale", "wrap")
+        if unused := [f"--{name}" for name in others if getattr(asked, name) is not None]:
+            raise InputError(f"{file.name} holds channel matrices, which take no {' or '.join(unused)}")
+        return read_csi(file, variable=asked.variable, axes=axes, interval=asked.interval, normalize=asked.normalize)
+    with reading(file):
         tables = _tables(file, asked)
         if layout := find_chain(tables):
             return _announced(_chain(file, layout, asked))
@@ -97,19 +106,12 @@ def read_fading(path: PathLike, asked: TraceOptions) -> Fading:
         return _announced(trace_from(file, tables, asked.hints(), asked))
 
 
-def channel_matrices(file: DataFile) -> dict[str, tuple[int, ...]]:
-    """The shapes of the file's complex arrays of three or more axes."""
-    arrays = file.arrays[0] if file.arrays else {}
-    return {name: one.shape for name, one in arrays.items() if one.dtype.kind == "c" and np.squeeze(one).ndim > 2}
-
-
 def refuse_channel_matrices(file: DataFile, chosen: object) -> None:
     """Unless something else in the file was `chosen`, its times or its indices must not stand in for the matrix."""
-    for name, shape in channel_matrices(file).items():
+    for name, shape in ((name, one.shape) for name, one in matrices_in(file).items() if np.squeeze(one).ndim > 2):
         if chosen in (None, name):
             raise InputError(
-                f"{name or 'it'} is a channel matrix of shape {shape}, and effcap takes one antenna on a flat "
-                "channel; save one antenna's and one subcarrier's coefficients as a vector"
+                f"{name or 'it'} is a channel matrix of shape {shape}; read it as --fading, or with read_csi"
             )
 
 

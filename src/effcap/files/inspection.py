@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from effcap.analysis.fit_laws import fit_laws
+from effcap.analysis.fit_laws import fit_laws, is_close
 from effcap.fading.finite import Discrete
 from effcap.fading.markov import Markov
+from effcap.fading.subchannels import Subchannels
 from effcap.fading.trace import Trace
 from effcap.signals.constellation import Constellation
 from effcap.signals.rate_table import RateTable
@@ -75,10 +76,10 @@ def _trace(trace: Trace) -> Inspection:
             trace.interval and trace.interval * trace.correlation_length,
         ),
     ]
-    return Inspection(
-        figures,
-        fits=Listing({"name": "Fitted law, for --fading", "distance": "KS distance (0 is perfect)"}, fit_laws(trace)),
-    )
+    fits = fit_laws(trace)
+    figures.append((Figure("any_law_fits", "Any of these laws fits"), is_close(fits[0], trace) if fits else None))
+    heads = {"name": "Fitted law, for --fading", "distance": "KS distance (0 is perfect)"}
+    return Inspection(figures, fits=Listing(heads, fits))
 
 
 def _constellation(signal: Constellation) -> Inspection:
@@ -123,8 +124,27 @@ def _packets(trace: PacketTrace) -> Inspection:
     return Inspection(figures, bursts=Listing(heads, rows))
 
 
+def _subchannels(channel: Subchannels) -> Inspection:
+    gains = channel.frames().gains
+    levels = 10 * np.log10(np.maximum(gains.mean(axis=0), 1e-300))
+    figures = [
+        (Figure("kind", "Kind"), "channel matrices"),
+        (Figure("frames", "Frames"), len(gains)),
+        (Figure("subcarriers", "Subcarriers"), gains.shape[1]),
+        (Figure("streams", "Streams"), gains.shape[2]),
+        (Figure("stream_db", "Mean gain of each stream", "dB"), 10 * np.log10(gains.mean(axis=(0, 1)).clip(1e-300))),
+        (
+            Figure("range_db", "Mean gains across the band", "dB"),
+            (float(levels[:, 0].min()), float(levels[:, 0].max())),
+        ),
+        (Figure("correlation_length", "Correlation length", "frames"), channel.correlation_length),
+    ]
+    return Inspection(figures)
+
+
 _INSPECTORS: dict[type, Callable[[Any], Inspection]] = {
     Trace: _trace,
+    Subchannels: _subchannels,
     PacketTrace: _packets,
     Markov: _chain,
     Discrete: _discrete,

@@ -63,7 +63,8 @@ def fading_or_file(fading: Any, **reading: Any) -> Fading:
     from effcap.files.fadings import read_fading
     from effcap.files.traces import TraceOptions
 
-    return read_fading(fading, TraceOptions(**reading))
+    axes = reading.pop("axes", None)
+    return read_fading(fading, TraceOptions(**reading), axes)
 
 
 def traffic_or_file(traffic: Any, **reading: Any) -> Traffic:

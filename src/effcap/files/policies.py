@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from effcap.files import frame_policies
 from effcap.files.backlog_policies import LOOKUP, backlog_document, backlog_from
 from effcap.files.documents import parse_json
 from effcap.files.encodings import to_utf8
@@ -55,7 +56,7 @@ def save_policy(solution: Any, path: PathLike, *, points: int | None = None, tol
 
     A design's table is itself judged against the design's target and cap, and its powers are scaled until it
     meets them. It reports its own `average_dbm` and `violation`. The table is a `PolicyTable`, or for the backlog
-    policy, which is a table already, a `BacklogTable`.
+    policy, which is a table already, a `BacklogTable`. A policy for sub-channels is saved whole, as JSON.
 
     Args:
         solution: One solution, a design or a loaded table.
@@ -74,6 +75,11 @@ def save_policy(solution: Any, path: PathLike, *, points: int | None = None, tol
         if points is not None or tolerance is not None:
             raise InputError("the backlog policy is saved as the table that it is, so it takes no points or tolerance")
         return _save_backlog(subject, path, kind)
+    if plan.fading.shape is not None:
+        if kind != "json" or points is not None or tolerance is not None:
+            raise InputError("a policy for sub-channels is a rule, not a table of one gain; save it whole, as JSON")
+        _write_json(path, frame_policies.frames_document(saved := frame_policies.saved_solution(subject, solution)))
+        return saved
     if points is not None and tolerance is not None:
         raise InputError("points and tolerance both set the table's size; give only one")
     if isinstance(solution, PolicyTable) and points is None and tolerance is None:
@@ -193,7 +199,8 @@ def load_policy(path: PathLike) -> Any:
                 f"it has format version {document['format_version']!r}, and effcap {__version__} reads up to "
                 f"{FORMAT_VERSION}; upgrade effcap"
             )
-        return backlog_from(document) if document["lookup"] == LOOKUP else _from_document(document)
+        readers = {LOOKUP: backlog_from, frame_policies.LOOKUP: frame_policies.frames_from}
+        return readers.get(document["lookup"], _from_document)(document)
 
 
 def _from_document(document: dict[str, Any]) -> PolicyTable:

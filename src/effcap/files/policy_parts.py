@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from effcap.fading.base import Fading
 from effcap.files.serialization import Omitted, describe, rebuild
 from effcap.link.verdict import METHODS
@@ -18,9 +20,9 @@ FORMAT, FORMAT_VERSION = "effcap policy", 2
 _LONGEST_TRACE = 1_000_000  # a longer one is named in the file, but not copied into it
 
 
-def header(made_for: Requirement | None, sees_queue: bool = False) -> dict[str, Any]:
+def header(made_for: Requirement | None, is_new_kind: bool = False) -> dict[str, Any]:
     """The lowest version that holds the policy, so that an older release refuses only what it would misread."""
-    version = 2 if sees_queue or (made_for and made_for.traffic) else 1
+    version = 2 if is_new_kind or (made_for and made_for.traffic) else 1
     return {"format": FORMAT, "format_version": version, "made_by": f"effcap {__version__}"}
 
 
@@ -29,7 +31,7 @@ def described(signal: Signal, fading: Fading) -> dict[str, Any]:
     sent, channel = describe(signal), describe(fading)
     if sent["kind"] == "omitted":
         raise InputError(f"{signal.name} is not a kind of signal that a file can hold; save the table as CSV")
-    if len(channel.get("gains", ())) > _LONGEST_TRACE:
+    if np.size(channel.get("gains", ())) > _LONGEST_TRACE:
         channel = describe(Omitted(fading.name))
     if channel["kind"] == "omitted" and not isinstance(fading, Omitted):
         warn(f"the file names the channel {fading.name} but cannot hold it; give it again to simulate")

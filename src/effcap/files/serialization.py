@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from effcap.channels.names import ARRAYS
 from effcap.fading.base import Fading
 from effcap.fading.registry import FADINGS
 from effcap.fading.scipy_law import ScipyLaw, scipy_family
@@ -14,7 +15,8 @@ from effcap.support.errors import InputError
 from effcap.support.source import with_name
 from effcap.traffic.registry import TRAFFICS
 
-_BY_KEY = {family.key: family for family in (*SIGNALS, *FADINGS, *TRAFFICS)}
+_NESTED = {"signal", "fading"}
+_BY_KEY = {family.key: family for family in (*SIGNALS, *FADINGS, *ARRAYS, *TRAFFICS)}
 _BY_CLASS = {family.kind: family for family in _BY_KEY.values()}
 
 
@@ -39,8 +41,10 @@ def describe(thing: Any) -> dict[str, Any]:
                 return {"kind": "named", "name": thing.name}
     if family := next((_BY_CLASS[kind] for kind in type(thing).__mro__ if kind in _BY_CLASS), None):
         values = {field: getattr(thing, field) for field in family.stored}
-        if "signal" in values:
-            values["signal"] = describe(values["signal"])
+        for part in values.keys() & _NESTED:
+            values[part] = describe(values[part])
+            if values[part]["kind"] == "omitted":
+                return {"kind": "omitted", "name": thing.name}
         if "points" in values:
             values["points"] = np.column_stack([values["points"].real, values["points"].imag])
         return {"kind": family.key, "name": thing.name, **values}
@@ -67,8 +71,7 @@ def rebuild(description: dict[str, Any]) -> Any:
     if kind not in _BY_KEY:
         raise InputError(f"it holds a signal or a channel of the unknown kind {kind!r}")
     values = {field: description[field] for field in _BY_KEY[kind].stored}
-    if "signal" in values:
-        values["signal"] = rebuild(values["signal"])
+    values |= {part: rebuild(values[part]) for part in values.keys() & _NESTED}
     if "points" in values:
         values["points"] = np.array(values["points"], dtype=float) @ [1, 1j]
     return with_name(_BY_KEY[kind].kind(**values), name)

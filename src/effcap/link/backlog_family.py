@@ -7,7 +7,7 @@ from effcap.link.families import Member, PolicyFamily
 from effcap.link.limits import least_possible_power
 from effcap.link.link import Link
 from effcap.policies.backlog import BacklogPolicy
-from effcap.policies.menu import menu_of
+from effcap.policies.carriers import carrier_for
 from effcap.solvers.backlog.channel_model import channel_model
 from effcap.solvers.backlog.cycle_model import Cyclic, cycle_model
 from effcap.solvers.backlog.deadline_model import deadline_model
@@ -27,7 +27,9 @@ class BacklogFamily(PolicyFamily):
     db_per_nat = 4.5
 
     def __init__(self, link: Link, rate: float, bursts: Bursts | None, spare: float = 1.0) -> None:
-        self._link, self._rate, self._menu = link, rate, menu_of(link.signal, link.tb)
+        usual_rate = rate / link.radio.bandwidth / (bursts.live_share if bursts else 1)
+        self._carrier = carrier_for(link.signal, link.tb, link.fading, link.is_equal, usual_rate)
+        self._link, self._rate, self._menu = link, rate, self._carrier.menu(link.fading)
         self._members: dict[float, BacklogPolicy] = {}
         self.floor, self._gap = least_possible_power(link, rate, bursts), 1 / bursts.chance if bursts else 1.0
         self.waking = link.supply.waking(link.radio.unit_dbm)
@@ -37,7 +39,7 @@ class BacklogFamily(PolicyFamily):
         self._scale = self.floor + self.waking * min(rate * link.frame / self._menu.most_bits + 1 / self._gap, 1)
         self.log_price = math.log((0.04 if link.channel.is_independent else 0.2) * self._scale / link.target.violation)
         is_sharp = self.cap < math.inf or link.target.deadline(rate, link.frame) < 2.5
-        channel = channel_model(link.channel, link.target.violation, is_sharp)
+        channel = channel_model(link.channel, link.target.violation, is_sharp, self._carrier.equivalent)
         queue = self._queue_model(bursts, len(channel.stationary), channel.is_exact, spare)
         self.program = Program(queue, channel, link.channel.memory, 1.5 * self._scale / (rate * link.frame))
 
@@ -68,7 +70,7 @@ class BacklogFamily(PolicyFamily):
     def policy(self, found: Improved, peak_power: float, bold_share: float = 0.0) -> BacklogPolicy:
         """The table that the program found."""
         queue, sight = self.program.queue, self.program.channel.sight._replace(bold_share=bold_share)
-        return BacklogPolicy(queue.layout, sight, self.program.table(found), queue.amounts, self._menu, peak_power)
+        return BacklogPolicy(queue.layout, sight, self.program.table(found), queue.amounts, self._carrier, peak_power)
 
     def member(self, shape: Hashable, margin_db: float) -> Member:
         if margin_db not in self._members:

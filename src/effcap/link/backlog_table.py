@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
 from effcap.policies.backlog import BacklogPolicy
-from effcap.policies.menu import least_snrs
 from effcap.policies.queue_states import Cycle
 from effcap.queueing.playback import Playback, play
 from effcap.queueing.scenario import Plan
@@ -63,9 +62,13 @@ class BacklogTable(Displayed):
         Where two tables tie, each frame takes one `draw` at random, in its `share`.
         """
         policy = cast(BacklogPolicy, self.plan.policy)
-        (cycle, choices, amounts, _, menu, _), sight = policy.tables, policy.sight
+        (cycle, choices, amounts, *_), sight = policy.tables, policy.sight
         if not isinstance(cycle, Cycle):
             raise InputError("this policy looks at each waiting packet's deadline, so it has no flat table; use JSON")
+        if self.fading.shape is not None:
+            raise InputError(
+                "this policy shares each frame's power by its own gains, so it has no flat table; use JSON"
+            )
         trends = len(sight.trend_edges) + 1
         by_trend = choices.reshape(len(choices) * sight.copies, -1, trends).transpose(0, 2, 1)
         row, trend, level = np.nonzero((np.diff(by_trend, prepend=-1) != 0) | bool(len(sight.states)))
@@ -79,7 +82,7 @@ class BacklogTable(Displayed):
         columns |= {"backlog_bits": backlog} | ({"state": cell} if len(sight.states) else {})
         columns |= {"from_change": np.append(-math.inf, sight.trend_edges)[trend]} if trends > 1 else {}
         columns |= {"from_gain": sight.least_gains()[cell], "bits": bits, "rate": bits / self.plan.tb}
-        return records(columns | {"snr": least_snrs(menu, bits)})
+        return records(columns | {"snr": policy.carrier.snrs(bits)})
 
     def _columns(self) -> dict[str, Any]:
         rows = self.table

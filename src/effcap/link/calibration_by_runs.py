@@ -1,15 +1,16 @@
-"""Sets the margin of a policy whose service depends on the queue, by one run of the engine for each guess."""
+"""Sets a margin by one run of the engine for each guess: for feedback, packets or sub-channels."""
 
 import math
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
+import numpy as np
+
 from effcap.link.calibration import Calibrator
 from effcap.link.families import PolicyFamily
 from effcap.link.link import Link
-from effcap.link.run_length import frames_needed, spell_with_feedback
+from effcap.link.run_length import frames_needed
 from effcap.queueing import engine
-from effcap.queueing.measurement import Service
 from effcap.queueing.scenario import CALIBRATION, SEARCH
 from effcap.traffic.bursts import Bursts
 
@@ -24,17 +25,17 @@ class Trial(NamedTuple):
     margin_db: float
     violation: float
     cost: float
-    """The mean power, with what waking draws."""
-    service: Service
+    """The mean power, with what waking draws. Without feedback, the margin as a ratio."""
 
 
 class RunCalibrator(Calibrator):
     """Each search runs on the same frames and packets, so that the violation falls smoothly with the margin."""
 
     last: Trial
+    peak_power = 0.0
+    """The greatest that any run of the calibration sent."""
 
-    def __init__(self, link: Link, family: PolicyFamily, rate: float, bursts: Bursts | None) -> None:
-        spell = spell_with_feedback(link, rate, bursts)
+    def __init__(self, link: Link, family: PolicyFamily, spell: float, bursts: Bursts | None = None) -> None:
         super().__init__(link, family, frames_needed(link, spell, 1 / bursts.chance if bursts else 1.0), spell)
         self.counted_per_frame = bursts.bits_per_frame / bursts.unit if bursts else 1.0
 
@@ -44,16 +45,19 @@ class RunCalibrator(Calibrator):
         scenario = link.scenario(member.policy, member.rate)
         enough = 4 * target * frames * self.counted_per_frame
         run = engine.run(scenario, frames, link.seed, link.workers, purpose, enough)
-        assert run.service is not None
+        if run.service is None:
+            late = run.tail.estimate(np.array([scenario.deadline]))
+            self.last = Trial(margin_db, float((late.probability * late.observed)[0]), 10 ** (margin_db / 10))
+            return self.last
         cost = run.average_power + link.supply.waking(link.radio.unit_dbm) * run.service.awake_share
-        self.last = Trial(margin_db, run.service.late_share if run.service.counted else 1.0, cost, run.service)
+        self.last = Trial(margin_db, run.service.late_share if run.service.counted else 1.0, cost)
+        self.peak_power = max(self.peak_power, run.service.peak_power) if purpose == CALIBRATION else 0.0
         return self.last
 
     def short_run(self, share: float) -> tuple[int, float]:
         """Fewer frames, and the least violation that they show about as well as the whole run shows the target."""
-        frames = (
-            self.frames if self.link.fading.is_measured else min(self.frames, max(int(share * self.frames), _SHORT))
-        )
+        least = _SHORT // (4 if self.link.fading.shape else 1)
+        frames = self.frames if self.link.fading.is_measured else min(self.frames, max(int(share * self.frames), least))
         return frames, self._aim * max(1.0, 0.15 * self.frames / frames)
 
     def rough(self, shape: Hashable, near: float, share: float) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from effcap.link.backlog_family import BacklogFamily
 from effcap.link.calibration_by_runs import RunCalibrator
 from effcap.link.limits import bursts_of, least_possible_power
 from effcap.link.link import BACKLOG, Link
+from effcap.link.run_length import spell_with_feedback
 from effcap.queueing.scenario import SEARCH
 from effcap.solvers.setting import NATS_PER_DB
 from effcap.support import progress
@@ -32,7 +33,7 @@ class Comparisons:
     def baseline_db(self, policy: str) -> float:
         """`cost_db` of the same link with another policy: inf if that cannot do it, and NaN if it cannot be told."""
         if policy not in self._baselines:
-            link = self.link._replace(policy=policy, supply=self.link.supply._replace(min_bits_per_joule=None))
+            link = self.link.with_policy(policy)._replace(supply=self.link.supply._replace(min_bits_per_joule=None))
             try:
                 with muted():
                     self._baselines[policy] = self.cost_db(self._size(link, self._rate))
@@ -72,7 +73,11 @@ class _CapTrials:
         bursts = bursts_of(link, rate)
         self._link = link._replace(radio=link.radio._replace(peak_limit_dbm=link.radio.unit_dbm + 300))
         self._family, self._margin_db = BacklogFamily(self._link, rate, bursts), margin_db
-        self._runs = None if self._family.program.is_exact else RunCalibrator(link, self._family, rate, bursts)
+        self._runs = (
+            None
+            if self._family.program.is_exact
+            else RunCalibrator(link, self._family, spell_with_feedback(link, rate, bursts), bursts)
+        )
         self._violation, cost = self._trial(margin_db)
         self._violation, self._most = max(self._violation, 0.6 * link.target.violation), cost * _FREE
 

@@ -37,6 +37,7 @@ def design(
     traffic: TrafficLike | None = None,
     drop_late: bool = False,
     sleep_power: float | None = None,
+    allocation: str = "optimal",
 ) -> Design:
     """The least average power that carries `rate`, or `traffic`, with P(delay > `delay`) ≤ `violation`.
 
@@ -58,7 +59,7 @@ def design(
         policy: As in `solve`, or `"backlog"`, which also sees the queue and spends the least that any policy can.
             By default `"optimal"` with `rate`, and `"backlog"` with `traffic`.
         peak_limit_dbm: A cap on the power in every frame.
-        doppler: The greatest Doppler shift in hertz, for Rayleigh or Rician fading.
+        doppler: The greatest Doppler shift in hertz, for any channel that has no order in time of its own.
         gap_db: How much more SNR the real code needs than the signal's rate assumes.
         packet_error: Send short packets, one a frame, with this error probability.
         circuit_power: The watts drawn besides the amplifier's. With it, the design has `bits_per_joule`.
@@ -70,6 +71,7 @@ def design(
         drop_late: Discard what can no longer be on time, rather than send it.
         sleep_power: The watts drawn in place of `circuit_power` in a silent frame. The backlog policy then
             minimises all that is drawn.
+        allocation: As in `solve`.
 
     Raises:
         InfeasibleError: No power is enough. The message says what sets the limit.
@@ -82,7 +84,7 @@ def design(
     if (rate is None) == (traffic is None):
         raise InputError("give exactly one of rate, in bit/s, and traffic")
     link = build_link(
-        Waveform(signal, frame, gap_db, packet_error),
+        Waveform(signal, frame, gap_db, packet_error, allocation),
         fading,
         doppler,
         Radio(bandwidth, path_loss_db, noise_figure_db, peak_limit_dbm),
@@ -117,6 +119,7 @@ def max_rate(
     seed: int = 0,
     workers: int | None = None,
     sleep_power: float | None = None,
+    allocation: str = "optimal",
 ) -> Design:
     """The greatest rate that a budget of `average_dbm` carries within the target: the reverse of `design`.
 
@@ -124,7 +127,7 @@ def max_rate(
     and `power_range_dbm` gives the powers that meet the floor.
     """
     link = build_link(
-        Waveform(signal, frame, gap_db, packet_error),
+        Waveform(signal, frame, gap_db, packet_error, allocation),
         fading,
         doppler,
         Radio(bandwidth, path_loss_db, noise_figure_db, peak_limit_dbm),

@@ -20,7 +20,7 @@ from effcap.link.families import Member, PolicyFamily
 from effcap.link.limits import bursts_of
 from effcap.link.link import Link
 from effcap.link.radio import Radio, Supply
-from effcap.link.run_length import frames_needed, spell_length
+from effcap.link.run_length import frames_needed, spell_length, spell_with_feedback
 from effcap.link.size_by_decay import least_margin
 from effcap.link.target import Target
 from effcap.numerics.bisection import boundary
@@ -109,7 +109,7 @@ def _corrected(
 
 def _calibrator(link: Link, family: ScaledTable, table: PolicyTable, rate: float) -> Calibrator:
     if link.traffic is not None:
-        return RunCalibrator(link, family, rate, bursts_of(link, rate))
+        return RunCalibrator(link, family, spell_with_feedback(link, rate, bursts := bursts_of(link, rate)), bursts)
     tail = verdict.long_run_tail(link, family.member(None, 0.0)) if table.error < _CLOSE else None
     spell = spell_length(link, tail.queue_memory if tail and 0 < tail.coarseness <= 1 else 0.0)
     return LaneCalibrator(link, family, frames_needed(link, spell), spell)

@@ -88,12 +88,15 @@ _CAPS_DB = (60.0, 24.0, 16.0, 8.0)
 
 
 class TunedPolicies(PolicyFamily):
-    """The link's named policy for independent frames, with a theta and a cap that are free."""
+    """The link's named policy for independent frames, with a theta and a cap that are free.
+
+    On sub-channels a member is scored only on the few frames that shaped it, since scoring it anew is slow.
+    """
 
     def __init__(self, link: Link, budget_and_rate: BudgetAndRate) -> None:
-        self._link, self._budget_and_rate, self._gains = link, budget_and_rate, link.fading.without_memory()
+        self._link, self._budget_and_rate, self._gains = link, budget_and_rate, link.fading.draft()
         self.has_theta = link.policy in ("optimal", "gaussian", "low-power")
-        self._has_cap = link.policy != "constant"
+        self._has_cap = link.policy != "constant" and link.fading.shape is None  # sub-channels have no deep fades
 
     def shapes(self) -> list[Tuning]:
         thetas, caps = _LOG_THETAS[: None if self.has_theta else 1], _CAPS_DB[: None if self._has_cap else 1]
@@ -109,12 +112,18 @@ class TunedPolicies(PolicyFamily):
         own_cap = budgets + (shape.cap_db if shape.cap_db < 45 else math.inf)
         caps = np.minimum(own_cap, math.inf if link.radio.peak_db is None else link.radio.peak_db)
         theta = np.minimum(link.target.theta(rates) * math.exp(shape.log_theta), 1e8 / link.tb) + 0 * margins_db
-        frames: dict[str, Any] = {"theta": theta, "tb": link.tb, "peak_db": caps, "workers": 1}
+        frames: dict[str, Any] = {
+            "theta": theta,
+            "tb": link.tb,
+            "peak_db": caps,
+            "workers": 1,
+            "allocation": link.allocation,
+        }
         return solve(link.signal, self._gains, snr_db=budgets, policy=link.policy, **frames), rates
 
     def member(self, shape: Hashable, margin_db: float) -> Member:
         policy, rate = self._solved(shape, margin_db)
-        return Member(on_real_fading(self._link, policy), float(rate))
+        return Member(policy if self._gains.shape else on_real_fading(self._link, policy), float(rate))
 
     def lanes(self, shape: Hashable, margins_db: Floats, gains: Floats) -> Lanes:
         policies, rates = self._solved(shape, margins_db)

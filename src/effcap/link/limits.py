@@ -18,7 +18,11 @@ def bursts_of(link: Link, rate: float) -> Bursts | None:
 
 def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
     """Refuse a target that the signal's greatest rate cannot meet, whatever the power."""
-    most, name, violation = menu_of(link.signal, link.tb).most_bits, link.signal.name, link.target.violation
+    most, name, violation = (
+        menu_of(link.signal, link.tb).most_bits * (link.fading.shape or (1, 1))[1],
+        link.signal.name,
+        link.target.violation,
+    )
     delivered = most * (1 - link.signal.curve.lost) / link.frame
     if rate * (1 - violation * link.drop_late) >= delivered:
         raise InfeasibleError(
@@ -67,9 +71,15 @@ def least_possible_power(link: Link, rate: float, bursts: Bursts | None) -> floa
 
 
 def _water_filling(link: Link, rate: float) -> float:
-    frames = {"capacity": rate / link.radio.bandwidth, "theta": 0, "tb": link.tb, "peak_db": link.radio.peak_db}
+    frames = {
+        "capacity": rate / link.radio.bandwidth,
+        "theta": 0,
+        "tb": link.tb,
+        "peak_db": link.radio.peak_db,
+        "allocation": link.allocation,
+    }
     with muted():
-        power = required_snr(link.signal, link.fading.without_memory(), **frames, errors="record").average_power  # type: ignore[arg-type]
+        power = required_snr(link.signal, link.fading.draft(), **frames, errors="record").average_power  # type: ignore[arg-type]
     if math.isnan(power):
         limit = "its greatest rate" if link.radio.peak_db is None else "the cap"
         raise InfeasibleError(

@@ -18,6 +18,7 @@ from effcap.signals.gap import with_gap
 from effcap.signals.registry import as_signal
 from effcap.signals.short_packet import ShortPacket
 from effcap.solvers.scalar.named_policies import NAMED_POLICIES
+from effcap.solvers.setting import allocated
 from effcap.support import options
 from effcap.support.errors import InputError
 from effcap.support.names import choose, option
@@ -38,6 +39,7 @@ class Waveform(NamedTuple):
     frame: float | None
     gap_db: float
     packet_error: float | None
+    allocation: str
 
 
 class Load(NamedTuple):
@@ -69,6 +71,18 @@ class Link(NamedTuple):
     workers: int
     traffic: Traffic | None = None
     drop_late: bool = False
+    allocation: str = "optimal"
+
+    @property
+    def is_equal(self) -> bool:
+        """Whether a frame's sub-channels all get the same power."""
+        return self.allocation == "equal" or self.policy == "constant"
+
+    def with_policy(self, policy: str) -> "Link":
+        """The link under another policy. Constant power does not steer its antennas."""
+        fading = self.fading.at_equal_power() if policy == "constant" else self.fading
+        channel = self.channel if fading is self.fading else channel_of(fading, self.channel.doppler, self.frame)
+        return self._replace(policy=policy, channel=channel)
 
     @property
     def has_feedback(self) -> bool:
@@ -131,7 +145,8 @@ def build_link(
     target, supply = checked_record(target, "violation"), checked_record(supply, "amplifier_efficiency")
     frame = None if waveform.frame is None else options.FRAME.checked(waveform.frame)
     sent, frame = _framed(as_signal(waveform.signal), radio.bandwidth, frame, waveform.packet_error)
-    law = as_fading(fading)
+    policy = choose("policy", search.policy or ("optimal" if load.traffic is None else BACKLOG), LINK_POLICIES)
+    law, is_equal = allocated(as_fading(fading).in_band(radio.bandwidth), waveform.allocation, policy)
     if law.is_measured and law.interval is None:
         raise InputError(
             f"{law.name} needs the time between its samples, as {option('interval')}. "
@@ -153,11 +168,12 @@ def build_link(
         radio=radio,
         target=target,
         supply=supply,
-        policy=choose("policy", search.policy or (BACKLOG if traffic else "optimal"), LINK_POLICIES),
+        policy=policy,
         seed=options.SEED.checked(search.seed),
         workers=worker_count(search.workers),
         traffic=traffic,
         drop_late=bool(load.drop_late),
+        allocation="equal" if is_equal and law.shape else "optimal",
     )
 
 

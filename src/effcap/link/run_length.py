@@ -54,4 +54,4 @@ def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
             f"a violation of {violation:g} on {channel.description} would take {_SPELLS * spell / violation:.1g} "
             f"simulated frames to see; the least that can be sized for here is {_SPELLS * spell / MOST_FRAMES:.1g}"
         )
-    return max(int(_SPELLS * spell / violation), _LEAST_FRAMES)
+    return max(int(_SPELLS * spell / violation), _LEAST_FRAMES // (4 if link.fading.shape else 1))

@@ -21,16 +21,28 @@ _SCAN_DB = np.arange(-100.0, 1, 2)
 
 
 def _shared(link: Link) -> dict[str, Any]:
-    return {"tb": link.tb, "policy": link.policy, "peak_db": link.radio.peak_db}
+    return {"tb": link.tb, "policy": link.policy, "peak_db": link.radio.peak_db, "allocation": link.allocation}
+
+
+def sure_capacity(solution: Solution) -> float:
+    """The capacity less three standard errors, since at a long deadline a design's whole margin may be smaller."""
+    return float(solution.effective_capacity - 3 * (solution.standard_error or 0))
 
 
 def least_power(link: Link, fading: Fading, rate: float) -> Solution:
     """The policy that carries `rate` with the least average power."""
     capacity, theta = rate / link.radio.bandwidth, link.target.theta(rate)
     try:
-        return required_snr(link.signal, fading, capacity=capacity, theta=theta, **_shared(link))
+        found = required_snr(link.signal, fading, capacity=capacity, theta=theta, **_shared(link))
+        if not found.standard_error:
+            return found
+        return required_snr(
+            link.signal, fading, capacity=2 * capacity - sure_capacity(found), theta=theta, **_shared(link)
+        )
     except InfeasibleError:
-        point = check_setting(link.signal, fading, theta, link.tb, link.radio.peak_db, "raise", None)
+        point = check_setting(link.signal, fading, theta, link.tb, link.radio.peak_db, "raise", None).sharing(
+            link.allocation, link.policy
+        )
         most, cause = ceiling_and_cause(point, link.policy)
         raise InfeasibleError(
             f"{link.signal.name} cannot carry {capacity:.4g} bit/s/Hz within this target: its ceiling is "
@@ -41,8 +53,10 @@ def least_power(link: Link, fading: Fading, rate: float) -> Solution:
 def most_rate(link: Link, fading: Fading, snr_db: float) -> Solution:
     """The policy with the greatest rate, which is its effective capacity times the bandwidth."""
 
-    def at(log_theta: float) -> Solution:
-        return solve(link.signal, fading, snr_db=snr_db, theta=math.exp(log_theta), **_shared(link))
+    draft = fading.draft() if fading.shape else fading
+
+    def at(log_theta: float, gains: Fading = draft) -> Solution:
+        return solve(link.signal, gains, snr_db=snr_db, theta=math.exp(log_theta), **_shared(link))
 
     def surplus(log_theta: float) -> float:
         # A lower rate tolerates a smaller backlog, so it needs a greater theta; θ·C rises with θ.
@@ -56,7 +70,10 @@ def most_rate(link: Link, fading: Fading, snr_db: float) -> Solution:
                 log_theta = boundary(surplus, log_theta, -math.inf)
             else:
                 log_theta = boundary(lambda place: -surplus(place), log_theta, math.inf)
-    if not log_theta < math.log(_GREATEST_EXPONENT / link.tb) or (best := at(log_theta)).effective_capacity == 0:
+    if (
+        not log_theta < math.log(_GREATEST_EXPONENT / link.tb)
+        or (best := at(log_theta, fading)).effective_capacity == 0
+    ):
         raise InfeasibleError(
             f"{link.signal.name} can carry no rate within this target at {snr_db + link.radio.unit_dbm:.4g} dBm: "
             "frames that deliver nothing come too often"

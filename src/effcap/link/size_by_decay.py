@@ -24,7 +24,11 @@ def least_margin(link: Link, family: PolicyFamily, shape: Hashable, start: float
         if step >= _MOST_MARGIN_DB:
             return math.inf
         failing, step = start + step, 2 * step
-    return start if surplus(failing) >= 0 else boundary(surplus, start + step, failing, 1e-5)
+    return (
+        start
+        if surplus(failing) >= 0
+        else boundary(surplus, start + step, failing, 1e-3 if link.fading.shape else 1e-5)
+    )
 
 
 def size_by_decay(link: Link, family: TunedPolicies, start: float) -> Member | None:

@@ -7,13 +7,14 @@ import numpy as np
 
 from effcap.link.backlog_family import BacklogFamily
 from effcap.link.calibration_by_runs import RunCalibrator
-from effcap.link.families import Member, TunedPolicies, Tuning
+from effcap.link.families import Member, TunedPolicies
 from effcap.link.limits import out_of_reach
 from effcap.link.link import Link
+from effcap.link.run_length import spell_with_feedback
+from effcap.link.size_by_runs import size_by_runs
 from effcap.link.verdict import EXACT_LAW, Spending, Verdict
 from effcap.solvers.backlog.pricing import price_for
 from effcap.solvers.setting import NATS_PER_DB
-from effcap.support import progress
 from effcap.traffic.bursts import Bursts
 
 _SHED = 0.02  # of the violation: what may be left to the grid's top
@@ -42,11 +43,11 @@ def size_backlog(link: Link, rate: float, bursts: Bursts | None, family: Backlog
                 raise out_of_reach(link, figures.violation)
             return _from_law(link, rate, family, best, None if family.waking else least_cost)
         family = BacklogFamily(link, rate, bursts, spare)
-    calibrator = RunCalibrator(link, family, rate, bursts)
+    calibrator = RunCalibrator(link, family, spell_with_feedback(link, rate, bursts), bursts)
     margin_db = calibrator.rough(None, 0.0, 1 / 6)[0]
     if margin_db == math.inf or (margin_db := calibrator.calibrated(None, margin_db)) == math.inf:
         raise out_of_reach(link, calibrator.last.violation)
-    family.clip = calibrator.last.service.peak_power * 1.1
+    family.clip = calibrator.peak_power * 1.1
     return Sized(*calibrator.confirmed(None, margin_db, link.seed), margin_db)
 
 
@@ -67,25 +68,9 @@ def size_baseline(link: Link, rate: float, bursts: Bursts, floor: float) -> Size
     """A named policy with packets. Its theta and its cap are searched on short runs, and its budget on a long one."""
     busy = max(rate / bursts.live_share, float(bursts.sizes.mean()) / link.frame / max(bursts.allowed.max(), 1))
     family = TunedPolicies(link, lambda margin_db: (margin_db, busy))
-    calibrator, start = RunCalibrator(link, family, rate, bursts), 10 * math.log10(floor / bursts.live_share) + 5
-    share, found = min(1 / 6, (1 << 21) / calibrator.frames), dict[Tuning, tuple[float, float]]()
-
-    def best() -> Tuning:
-        return min(found, key=lambda shape: found[shape][1])
-
-    def attempt(shape: Tuning) -> None:
-        if shape not in found:
-            near = found[best()][0] if found else math.inf
-            found[shape] = calibrator.rough(shape, start if near == math.inf else near, share)
-        task.advance()
-
-    with progress.task(f"sizing {link.signal.name} with the {link.policy} policy", 14) as task:
-        attempt(Tuning(family.has_theta * math.log(min(link.channel.memory, bursts.allowed.max())), 16.0))
-        for step in (2.0, 2.0, 1.0):
-            for shape in family.neighbours(best(), step):
-                attempt(shape)
-    margin_db = found[best()][0]
-    if margin_db == math.inf or (margin_db := calibrator.calibrated(best(), margin_db)) == math.inf:
-        raise out_of_reach(link, calibrator.last.violation)
-    member, verdict = calibrator.confirmed(best(), margin_db, link.seed)
+    calibrator, start = (
+        RunCalibrator(link, family, spell_with_feedback(link, rate, bursts), bursts),
+        10 * math.log10(floor / bursts.live_share) + 5,
+    )
+    member, verdict = size_by_runs(calibrator, start, min(link.channel.memory, bursts.allowed.max()))
     return Sized(member._replace(rate=rate), verdict)

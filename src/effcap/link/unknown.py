@@ -11,7 +11,7 @@ from effcap.link.families import Member
 from effcap.link.limits import bursts_of, least_possible_power, require_possible
 from effcap.link.link import BACKLOG, Link
 from effcap.link.result import Design, make_design
-from effcap.link.size_by_bound import efficient_budgets, least_power, most_rate
+from effcap.link.size_by_bound import efficient_budgets, least_power, most_rate, sure_capacity
 from effcap.link.size_with_memory import size_with_memory
 from effcap.link.size_with_queue import size_backlog, size_baseline
 from effcap.support.errors import InfeasibleError, InputError, muted, warn
@@ -31,7 +31,9 @@ def power_for(link: Link, rate: float) -> Design:
         gains, naive = link.fading.without_memory(), None
         with muted():
             # The bound may fail where the queue itself would not, but no memory helps where the mean rate fails.
-            start = least_power(link._replace(target=link.target._replace(violation=1 - 1e-9)), gains, rate).snr_db
+            start = least_power(
+                link._replace(target=link.target._replace(violation=1 - 1e-9)), gains.draft(), rate
+            ).snr_db
             with contextlib.suppress(InfeasibleError):
                 naive = Member(least_power(link, gains, rate), rate)
         sized = size_with_memory(link, lambda margin_db: (margin_db, rate), start, naive)
@@ -108,7 +110,7 @@ def _rate_without_feedback(link: Link, average_dbm: float) -> Design:
             low, snr_db = efficient_budgets(link, link.fading, snr_db, floor)
             power_range_dbm = low + radio.unit_dbm, snr_db + radio.unit_dbm
         best = most_rate(link, link.fading, snr_db)
-        return make_design(link, Member(best, best.effective_capacity * radio.bandwidth), None, power_range_dbm)
+        return make_design(link, Member(best, sure_capacity(best) * radio.bandwidth), None, power_range_dbm)
     if floor is not None:
         raise InputError(
             f"max_rate takes min_bits_per_joule only on independent frames, not on {link.channel.description}"
@@ -116,5 +118,5 @@ def _rate_without_feedback(link: Link, average_dbm: float) -> Design:
     with muted():
         best = most_rate(link, link.fading.without_memory(), snr_db)
     start = -_DB_PER_DECADE * math.log10(best.mean_rate * radio.bandwidth)
-    naive = Member(best, best.effective_capacity * radio.bandwidth)
+    naive = Member(best, sure_capacity(best) * radio.bandwidth)
     return size_with_memory(link, lambda margin_db: (snr_db, 10 ** (-margin_db / _DB_PER_DECADE)), start, naive)

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from effcap.channels.base import LongRunTail
 from effcap.link.families import Member
 from effcap.link.link import Link
@@ -48,10 +50,13 @@ def long_run_tail(link: Link, member: Member) -> LongRunTail | None:
     policy, receiver = policy_of(member.solution), Receiver(link.signal)
 
     def service(gains: Floats) -> tuple[Floats, Floats]:
-        return receiver.outcomes(gains, *policy.on_states(gains))
+        if link.fading.shape is None:
+            return receiver.outcomes(gains, *policy.on_states(gains))
+        return receiver.with_losses(np.ones(1), policy.rate_at(gains, link.signal)[None])
 
     arrival, backlog = member.rate / link.radio.bandwidth, link.target.backlog(member.rate) / link.tb
-    return link.channel.long_run_tail(service, member.solution.mean_rate, arrival, backlog)
+    mean = member.solution.mean_rate - 3 * (member.solution.standard_error or 0)
+    return link.channel.long_run_tail(service, mean, arrival, backlog)
 
 
 def by_decay_rate(link: Link, member: Member) -> Verdict:
@@ -63,7 +68,11 @@ def by_decay_rate(link: Link, member: Member) -> Verdict:
 
 def by_simulation(link: Link, member: Member, frames: int, seed: int) -> Verdict:
     """On the simulator's frames for this seed."""
-    theory = None if link.has_feedback else decay_rate(member.solution, link.fading, member.rate / link.radio.bandwidth)
+    theory = (
+        None
+        if link.has_feedback or link.fading.shape
+        else decay_rate(member.solution, link.fading, member.rate / link.radio.bandwidth)
+    )
     scenario = link.scenario(member.policy, member.rate)
     run = simulate_scenario(scenario, frames=frames, seed=seed, workers=link.workers, theory=theory)
     spending = None

@@ -5,13 +5,16 @@ from effcap.plots.queues import plot_backlog_policy, plot_queue, plot_traffic
 from effcap.plots.results import plot_policy, plot_tails, plot_tradeoff
 from effcap.plots.saving import save_data, save_figure
 from effcap.plots.styles import style
+from effcap.plots.subchannels import plot_allocation, plot_subchannels
 from effcap.plots.sweeps import plot_sweep
 
 __all__ = [
+    "plot_allocation",
     "plot_backlog_policy",
     "plot_constellation",
     "plot_policy",
     "plot_queue",
+    "plot_subchannels",
     "plot_sweep",
     "plot_tails",
     "plot_trace",

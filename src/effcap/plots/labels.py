@@ -2,13 +2,16 @@
 
 import re
 
+from effcap.fading.multipath import PROFILES
 from effcap.fading.registry import FADINGS
 from effcap.support.errors import InputError
 from effcap.support.names import greek, symbol_of
 
 _PLAIN_NAMES = {
     **{name: name.upper() for name in ("bpsk", "qpsk", "ook", "awgn")},
-    **{"gaussian": "Gaussian", "lognormal": "Log-normal"},
+    **{"gaussian": "Gaussian", "lognormal": "Log-normal", "dvbs2": "DVB-S2", "generalized-k": "Generalised-K"},
+    **{"shadowed-rician": "Shadowed Rician", "fisher": "Fisher–Snedecor"},
+    **{name: name.upper() for name in ("twdp", *PROFILES)},
 }
 _POLICIES = {
     "gaussian": "Designed for a Gaussian input",
@@ -21,6 +24,14 @@ _POLICIES = {
     "backlog": "Backlog policy",
 }
 _DECORATIONS = {"decoding": "BICM", "gap_db": "{} dB gap", "blocklength": "n = {}", "error": "ε = {}"}
+_DECORATIONS |= {
+    "transmit": "{} Tx",
+    "receive": "{} Rx",
+    "mode": "{}",
+    "bands": "{} bands",
+    "shadowing": "{} shadowing",
+}
+_DECORATIONS |= {"delay_spread": "{} spread", "bandwidth": "{}", "subcarriers": "{} subcarriers"}
 
 
 def label_of(name: str) -> str:

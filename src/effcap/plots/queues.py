@@ -13,12 +13,13 @@ from effcap.policies.backlog import BacklogPolicy
 from effcap.policies.queue_states import Cycle
 from effcap.queueing.changes import Changes, scenario_for
 from effcap.queueing.playback import Playback
-from effcap.queueing.scenario import SIMULATION, Plan, plan_of, stream
+from effcap.queueing.scenario import SIMULATION, TRAFFIC, Plan, plan_of, stream
 from effcap.support.checks import whole
 from effcap.support.errors import InputError
+from effcap.traffic.framing import Arrivals
 from effcap.traffic.trace import PacketTrace
 
-_MOST_DRAWN = 2000
+_MOST_DRAWN = 5000
 
 
 def _slice(plan: Plan, frames_left: int | None) -> tuple[Any, Any, str]:
@@ -56,7 +57,7 @@ def plot_backlog_policy(design: Any, *, frames_left: int | None = None, ax: Axes
     trends = len(sight.trend_edges) + 1
     cells = np.argsort(sight.states) if len(sight.states) else np.arange(trends // 2, sight.size, trends)
     gains = sight.least_gains()[cells]
-    cells = cells[(gains > 0) & (plan.fading.cdf(gains) > 1e-3)]
+    cells = cells[(gains > 0) & (plan.fading.shape is not None or plan.fading.cdf(gains) > 1e-3)]
     levels = 10 * np.log10(sight.least_gains()[cells])
     rates = np.minimum(np.append(policy.tables.amounts, math.inf)[rows[:, cells]], backlogs[:, None]) / plan.tb
     edges = np.append(levels, levels[-1] + 1), np.append(0, backlogs)
@@ -66,7 +67,9 @@ def plot_backlog_policy(design: Any, *, frames_left: int | None = None, ax: Axes
         draw(ax, levels, rates[row], f"Rate at {backlogs[row]:.0f} bits", visible=False)
     ax.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
     title = ", ".join(filter(None, [label_of(plan.signal.name), label_of(plan.fading.name), fixed]))
-    finish(ax, "Power gain (dB)", "Backlog (bits)", title, keys=[])
+    finish(
+        ax, "Equivalent flat gain (dB)" if plan.fading.shape else "Power gain (dB)", "Backlog (bits)", title, keys=[]
+    )
     ax.grid(False)
     return ax
 
@@ -82,7 +85,10 @@ def plot_queue(
     count = len(played.gains) if frames is None else whole("frames", frames, 2)
     panels = new_axes(3, stacked=True) if axes is None else axes
     with np.errstate(divide="ignore"):
-        gains, powers = (np.where(one > 0, 10 * np.log10(one), math.nan) for one in (played.gains, played.power))
+        gains, powers = (
+            np.where(one > 0, 10 * np.log10(one), math.nan)
+            for one in played.to_dataframe()[["gains", "power"]].to_numpy().T
+        )
     curves = {"Gain (dB)": gains, "Power over noise (dB)": powers, "Backlog (bits)": played.backlog}
     for index, (ax, (label, values)) in enumerate(zip(panels, curves.items(), strict=True)):
         style = look(index, 0) | {"marker": "", "drawstyle": "steps-post"}
@@ -99,10 +105,13 @@ def _played(design: Any, frames: int | None, seed: int) -> Playback:
     plan = plan_of(design, "plot_queue")
     if plan.requirement is None or not hasattr(design, "run"):
         raise InputError("plot_queue needs a design, or what its run returned")
-    channel = scenario_for(plan, plan.fading, Changes()).channel
-    count = int(
-        min(frames or min(max(200, 12 * plan.requirement.deadline), _MOST_DRAWN), channel.length, channel.block)
+    scenario = scenario_for(plan, plan.fading, Changes())
+    channel, packets = (
+        scenario.channel,
+        Arrivals(scenario.traffic, plan.requirement.frame, None, stream(seed, TRAFFIC, 0)),
     )
+    usual = max(200, 12 * plan.requirement.deadline, *packets.next(4).ready + 2 * plan.requirement.deadline)
+    count = int(min(frames or min(usual, _MOST_DRAWN), channel.length, channel.block))
     played: Playback = design.run(channel.draw(0, stream(seed, SIMULATION, 0)).gains[:count], seed=seed)
     return played
 

@@ -13,6 +13,7 @@ from effcap.plots.canvas import band, draw, finish, look, new_axes
 from effcap.plots.labels import label_of, policy_label
 from effcap.plots.queues import plot_backlog_policy
 from effcap.plots.styles import is_column
+from effcap.plots.subchannels import plot_allocation
 from effcap.queueing.simulation import Simulation
 from effcap.solvers.solution import Solution, require_one_point
 from effcap.support.arrays import Floats
@@ -43,7 +44,8 @@ def _gain_range(fading: Fading) -> Floats:
 def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     """Power and rate against the gain, over the fading's density.
 
-    Several solutions, as an array or a list, give one curve of power each. The backlog policy gives its map.
+    Several solutions, as an array or a list, give one curve of power each. The backlog policy gives its map, and
+    on sub-channels the first gives its allocation.
     """
     if getattr(solution, "policy", None) == "backlog":
         return plot_backlog_policy(solution, ax=ax)
@@ -51,6 +53,10 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
     several: list[Solution] = [solution] if isinstance(solution, Solution) and not solution.shape else list(solution)
     for one in several:
         require_one_point(one, "plot_policy")
+    if several[0].fading.shape is not None:
+        if ax is not None:
+            raise InputError("a policy for sub-channels takes two axes; give them to plot_allocation")
+        return plot_allocation(several[0])[1]
     ax, fading = ax or new_axes()[0], several[0].fading
     gains = _gain_range(fading)
     levels = 10 * np.log10(gains)

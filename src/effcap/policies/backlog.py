@@ -8,7 +8,7 @@ import numpy as np
 from effcap.channels.base import Channel, Frames
 from effcap.jit import helper
 from effcap.policies.base import Backlog, QueuePolicy
-from effcap.policies.menu import Menu, bits_at, least_snr, least_snrs
+from effcap.policies.carriers import Carrier
 from effcap.policies.queue_states import Cycle, Deadlines, wanted_by_deadlines, wanted_in_cycle
 from effcap.policies.sight import Sight
 from effcap.support.arrays import Floats
@@ -22,61 +22,63 @@ class Tables(NamedTuple):
     choices: Any
     amounts: Floats
     snrs: Floats
-    menu: Menu
+    carrier: Any
     peak_power: float
 
 
 class _Seen(NamedTuple):
-    gains: Floats
+    gains: Any
     cells: Any
 
 
 class BacklogPolicy(QueuePolicy):
-    """It sends the table's bits at the least power for the frame's own gain, or as many as `peak_power` allows."""
+    """It sends the table's bits at the least power for the frame's own gains, or as many as `peak_power` allows."""
 
     is_decodable = True
     tables: Tables
+    carrier: Carrier
 
     def __init__(
-        self, layout: Cycle | Deadlines, sight: Sight, choices: Any, amounts: Floats, menu: Menu, peak_power: float
+        self,
+        layout: Cycle | Deadlines,
+        sight: Sight,
+        choices: Any,
+        amounts: Floats,
+        carrier: Carrier,
+        peak_power: float,
     ) -> None:
-        self.sight, self.peak_power = sight, peak_power
+        self.sight, self.carrier, self.peak_power = sight, carrier, peak_power
         self.needs_packets = isinstance(layout, Deadlines) or layout.period > 1
-        self.tables = Tables(layout, choices, amounts, least_snrs(menu, amounts), menu, float(peak_power))
+        self.tables = Tables(layout, choices, amounts, carrier.snrs(amounts), carrier.tables, float(peak_power))
 
     @property
     def decide(self) -> Any:  # type: ignore[override]
-        return _decider(wanted_in_cycle if isinstance(self.tables.layout, Cycle) else wanted_by_deadlines)
+        wanted = wanted_in_cycle if isinstance(self.tables.layout, Cycle) else wanted_by_deadlines
+        return _decider(wanted, self.carrier.spend)
 
     def observe(self, channel: Channel, frames: Frames, rng: np.random.Generator) -> _Seen:
-        cells = self.sight.cells(channel, frames)
+        view = self.carrier.view(frames.gains)
+        cells = self.sight.cells(channel, frames._replace(gains=self.carrier.equivalent(frames.gains)))
         if self.sight.bold_share:
             cells[rng.random(len(cells)) < self.sight.bold_share] += self.sight.size
-        return _Seen(frames.gains, cells)
+        return _Seen(view, cells)
 
     def capped(self, peak_power: float) -> "BacklogPolicy":
         """The same table under a lower cap."""
-        layout, choices, amounts, _, menu, _ = self.tables
-        return BacklogPolicy(layout, self.sight, choices, amounts, menu, min(peak_power, self.peak_power))
+        layout, choices, amounts, *_ = self.tables
+        return BacklogPolicy(layout, self.sight, choices, amounts, self.carrier, min(peak_power, self.peak_power))
 
 
 @functools.cache
-def _decider(wanted: Any) -> Any:
+def _decider(wanted: Any, spend: Any) -> Any:
     @helper
-    def decide(tables: Tables, seen: _Seen, packets: Framed, queue: Backlog) -> tuple[float, float]:
+    def decide(tables: Tables, seen: _Seen, packets: Framed, queue: Backlog) -> Any:
         bits, choice = wanted(tables.layout, tables.choices, tables.amounts, seen.cells[queue.frame], packets, queue)
-        gain = seen.gains[queue.frame]
-        if bits <= 0 or gain <= 0:
+        if bits <= 0:
             return 0.0, 0.0
-        if choice < len(tables.amounts) and bits <= queue.waiting * (1 + 1e-9):
-            snr = tables.snrs[choice]
-        else:
-            bits = min(bits, queue.waiting, tables.menu.most_bits)
-            snr = least_snr(tables.menu, bits)
-        if snr > tables.peak_power * gain:
-            bits = min(bits, bits_at(tables.menu, tables.peak_power * gain))
-            return (min(least_snr(tables.menu, bits) / gain, tables.peak_power), bits) if bits > 0 else (0.0, 0.0)
-        return snr / gain, bits
+        is_listed = choice < len(tables.amounts) and bits <= queue.waiting * (1 + 1e-9)
+        bits, snr = (bits, tables.snrs[choice]) if is_listed else (min(bits, queue.waiting), 0.0)
+        return spend(tables.carrier, seen.gains, queue.frame, bits, snr, tables.peak_power)
 
-    decide.__qualname__ += f"_{wanted.__name__}"
+    decide.__qualname__ += f"_{wanted.__name__}_{spend.__name__}"
     return decide

@@ -9,6 +9,7 @@ import numpy as np
 
 from effcap.channels.base import Channel, Frames
 from effcap.numerics.lookup import WORTHWHILE, Lookup
+from effcap.signals.base import Signal
 from effcap.support.arrays import Floats, Values, floats
 from effcap.support.errors import InputError
 
@@ -47,6 +48,8 @@ class QueuePolicy:
 
     peak_power = math.inf
     """It never sends more."""
+    carrier: Any = None
+    """The `Carrier` that shares its power among sub-channels, if it has one."""
     is_decodable = False
     """Whether it is known never to send more bits than the true gain carries."""
 
@@ -88,6 +91,15 @@ class GainPolicy(ABC):
             raise InputError(
                 f"z of shape {gains.shape} does not broadcast with solutions of shape {self.shape}"
             ) from None
+
+    def power_at(self, gains: Floats) -> Floats:
+        """The mean power at each gain."""
+        return self.mean(gains, lambda _, powers: powers)
+
+    def rate_at(self, gains: Floats, signal: Signal) -> Floats:
+        """The mean bit/s/Hz of each frame."""
+        with np.errstate(over="ignore"):
+            return self.mean(gains, lambda points, powers: signal.bits(points * powers))
 
     def mean(self, gains: Floats, figure: Callable[[Floats, Floats], Floats]) -> Floats:
         """The mean over the levels of `figure(gain, power)`."""

@@ -24,6 +24,7 @@ class Feedback:
         policy, traffic = scenario.policy, scenario.traffic
         self._scenario = scenario
         self._policy = Trimmed(policy, scenario, frames) if isinstance(policy, GainPolicy) else policy
+        self.carrier = self._policy.carrier
         self._loop = feedback_loop.serve.calling(_decide=self._policy.decide)
         self._link = Link(
             tables=self._policy.tables,
@@ -51,7 +52,9 @@ class Feedback:
         """All that can be done for a block before the queue reaches it."""
         seen = self._policy.observe(self._scenario.channel, frames, rng)
         lost = self._scenario.receiver.losses(len(frames.gains), rng)
-        return Drawn(frames.gains, seen, np.zeros(0, bool) if lost is None else lost)
+        return Drawn(
+            np.zeros(0) if self._link.is_decodable else frames.gains, seen, np.zeros(0, bool) if lost is None else lost
+        )
 
     def serve(self, block: Drawn, first: int, part: slice, batch: int) -> None:
         """Run a part of the block whose first frame is `first`."""

@@ -43,7 +43,7 @@ class Link(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """A block of frames. `lost` is empty if none is lost by chance."""
+    """A block of frames. `gains` and `lost` are empty where no frame can be lost that way."""
 
     gains: Floats
     seen: Any

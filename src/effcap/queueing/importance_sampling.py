@@ -108,6 +108,8 @@ def run_tilted(scenario: Scenario, decay: float, count: int, seed: int, workers:
     channel = scenario.channel
     if not channel.is_independent:
         raise InputError(f"method='tilted' needs independent frames, and these come from {channel.description}")
+    if channel.fading.shape is not None:
+        raise InputError(f"method='tilted' tilts the law of one gain, and {channel.fading.name} has sub-channels")
     if not isinstance(scenario.policy, GainPolicy) or scenario.traffic.has_packets:
         raise InputError("method='tilted' needs steady arrivals and a policy that ignores the queue: a random walk")
     if decay == math.inf:

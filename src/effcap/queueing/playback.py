@@ -8,6 +8,7 @@ import numpy as np
 from effcap.channels.base import Channel, Frames
 from effcap.fading.base import Fading
 from effcap.policies.base import GainPolicy
+from effcap.policies.frame_policy import as_frames
 from effcap.queueing.changes import Changes, scenario_for
 from effcap.queueing.feedback import Feedback
 from effcap.queueing.queue import net_arrivals
@@ -29,7 +30,7 @@ class Playback(Displayed):
 
     gains: Floats
     power: Floats
-    """In units of the noise power."""
+    """In units of the noise power, and shaped like the gains."""
     bits: Floats
     """Those that were sent."""
     block: Integers
@@ -49,6 +50,14 @@ class Playback(Displayed):
         Figure("backlog", "Backlog", "bits"),
     )
 
+    def _columns(self) -> dict[str, Any]:
+        """On sub-channels: a frame's mean gain, and its power."""
+        gains, power = (
+            one.reshape(len(one), one.shape[1] if one.ndim > 1 else 1, -1) for one in (self.gains, self.power)
+        )
+        own = {name: getattr(self, name) for name in ("bits", "block", "lost", "backlog")}
+        return {"gains": gains.mean(axis=(1, 2)), "power": power.sum(axis=2).mean(axis=1)} | own
+
 
 class _Given(Channel):
     """One block, which the user supplies."""
@@ -65,8 +74,11 @@ class _Given(Channel):
 
 def play(plan: Plan, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback:
     """See `Design.run`."""
-    truth, seed = np.array(reals("gains", gains, NON_NEGATIVE)), options.SEED.checked(seed)
-    vector("gains", truth)
+    supplied, seed = np.array(reals("gains", gains, NON_NEGATIVE)), options.SEED.checked(seed)
+    truth = (
+        supplied if plan.fading.shape is None else as_frames(supplied, plan.fading.shape, "gains")
+    ) * plan.fading.gain_scale
+    vector("gains", truth if plan.fading.shape is None else truth[:, 0, 0])
     if seen is not None:
         raise InputError("seen gives a transmitter's estimates, and this design knows the true gains")
     changes = Changes(traffic=PlayedOnce(traffic) if isinstance(traffic, PacketTrace) else traffic)
@@ -74,14 +86,22 @@ def play(plan: Plan, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback
     frames = scenario.channel.draw(0, rng)
     if isinstance(scenario.policy, GainPolicy) and not scenario.traffic.has_packets:
         power, bits, lost, backlog = _without_feedback(scenario, scenario.policy, frames, rng)
+        power = scenario.policy.power_at(truth) if plan.fading.shape else power
     else:
         loop = Feedback(scenario, len(truth), stream(seed, TRAFFIC + SIMULATION, 0), records=True)
         loop.serve(loop.prepare(frames, rng), 0, slice(0, len(truth)), 0)
         if loop.is_flooded:
             raise InputError("on these gains the queue grows until millions of packets wait")
         power, bits, lost, backlog = loop.record
-        bits = np.maximum(bits, np.minimum(bits * _ROUNDING, plan.tb * plan.signal.bits(power * truth)))
-    columns = {"power": power, "bits": bits, "lost": lost.astype(bool), "backlog": backlog, "gains": truth}
+        power, most = loop.carrier.allocated(truth, power, bits)
+        bits = np.maximum(bits, np.minimum(bits * _ROUNDING, most))
+    columns = {
+        "power": power.reshape(supplied.shape),
+        "bits": bits,
+        "lost": lost.astype(bool),
+        "backlog": backlog,
+        "gains": supplied,
+    }
     columns["block"] = np.where(bits > 0, np.cumsum(bits > 0) - 1, -1)
     return Playback(**{name: read_only(column) for name, column in columns.items()}, frame=scenario.frame or 1.0)
 

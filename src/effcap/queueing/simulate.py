@@ -45,7 +45,7 @@ def simulate(
         seed: The same seed gives the same result, on any number of workers.
         fading: Another channel than the subject's own. The subject's Doppler does not carry over to it.
         arrival: In bit/s/Hz. By default a design's rate, otherwise the effective capacity.
-        doppler: The greatest Doppler shift in hertz, for Rayleigh or Rician fading.
+        doppler: The greatest Doppler shift in hertz, for any law.
         frame: The frame's length in seconds, which `doppler` and a trace's interval need. A design has one.
         method: `"plain"`, or `"tilted"` to measure probabilities down to 1e-15 on independent frames.
         workers: The threads that draw frames. All cores by default.
@@ -60,6 +60,9 @@ def simulate(
     """
     plan = plan_of(subject, "simulate")
     law = plan.fading if fading is None else as_fading(fading)
+    if fading is not None and (seconds := frame or (plan.requirement and plan.requirement.frame)):
+        law = law.in_band(plan.tb / options.FRAME.checked(seconds))
+    law = law.at_equal_power() if plan.fading.gain_scale != 1 else law
     scenario = scenario_for(plan, law, Changes(fading is None, arrival, frame, doppler, traffic, delay, drop_late))
     theory = None
     if plan.solution is not None and not scenario.traffic.has_packets:
@@ -96,14 +99,19 @@ def simulate_scenario(
     service, mean_rate = run.service, run.mean_bits / scenario.symbols
     if service and not service.counted:
         raise InputError(f"no packet of {scenario.traffic.name} was sent or due in {run.frames:,} frames; give more")
-    stable = theta > 0 if service is None else not (service.is_flooded or service.backlog.keeps_growing())
+    stable = (
+        theta > 0
+        if theory
+        else not (service.is_flooded or service.backlog.keeps_growing() if service else run.tail.keeps_growing())
+    )
+    offered = offered if theory or service else mean_rate
     if not stable:
         warnings.insert(
             0,
             f"the queue is unstable: arrivals of {arrival:.6g} bit/s/Hz are not below the mean service of "
             f"{mean_rate if theory is None else offered:.6g}, so it grows without limit",
         )
-    elif theory is not None and reach == math.inf:
+    elif service is None and reach == math.inf:
         warnings += _about_the_memory(scenario, run.frames, run.tail.allow_for_draining(offered / arrival - 1))
     for text in warnings:
         warn(text)

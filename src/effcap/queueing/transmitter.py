@@ -9,9 +9,12 @@ import numpy as np
 from effcap.channels.base import Channel
 from effcap.numerics.lookup import WORTHWHILE, Lookup
 from effcap.policies.base import Decisions, GainFunction, GainPolicy
+from effcap.policies.frame_policy import POWER, RATE, FramePolicy
 from effcap.signals.base import Signal
 from effcap.support.arrays import Floats
+from effcap.support.errors import InputError
 
+_SURE = 1 - 1e-8  # the frame's equation is solved to about 1e-10
 _BELOW, _ABOVE = 14.0, 8.0  # nats of gain around the law's centre that get a fast table
 
 
@@ -29,6 +32,12 @@ class Transmitter:
         self._powers: list[Any]
         self.bits: list[Any]
         """For each level, a function from what is seen to the bits sent."""
+        self._of_frames = None
+        if isinstance(policy, FramePolicy):
+            self._of_frames = functools.partial(_decide_frames, policy, signal, symbols)
+            return
+        if channel.fading.shape is not None:
+            raise InputError(f"{channel.fading.name} has sub-channels, and this policy gives a power for only one gain")
         if channel.states is not None:
             self.shares, table = policy.on_states(channel.states)
             self._powers, self.bits = [row.take for row in table], [bits(channel.states, row).take for row in table]
@@ -44,8 +53,15 @@ class Transmitter:
 
     def decide(self, seen: Any, rng: np.random.Generator) -> Decisions:
         """What is sent in each frame."""
+        if self._of_frames is not None:
+            return self._of_frames(seen)
         powers, bits = self._powers[0](seen), self.bits[0](seen)
         if len(self.shares) > 1:
             upper = rng.random(len(seen)) < self.shares[1]
             powers[upper], bits[upper] = self._powers[1](seen[upper]), self.bits[1](seen[upper])
         return Decisions(powers, bits)
+
+
+def _decide_frames(policy: FramePolicy, signal: Signal, symbols: float, frames: Floats) -> Decisions:
+    rows = policy.decisions(frames, signal)
+    return Decisions(rows[:, POWER].copy(), rows[:, RATE] * (symbols * _SURE / math.log(2)))

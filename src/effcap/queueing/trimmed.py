@@ -1,21 +1,26 @@
 """A policy that ignores the queue, kept from spending power on bits that are not there."""
 
-from typing import NamedTuple
+import functools
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcap.channels.base import Channel, Frames
 from effcap.jit import helper
 from effcap.policies.base import Backlog, GainPolicy, QueuePolicy
-from effcap.policies.menu import Menu, least_snr, menu_of
+from effcap.policies.carriers import Carrier, FlatCarrier, WideCarrier
+from effcap.policies.frame_policy import FramePolicy
+from effcap.policies.sharing import sharing_of
 from effcap.queueing.scenario import Scenario
 from effcap.queueing.transmitter import Transmitter
+from effcap.signals.base import Signal
 from effcap.support.arrays import Floats
 from effcap.traffic.framing import Framed
 
 
 class _Offers(NamedTuple):
-    gains: Floats
+    gains: Any
     powers: Floats
     bits: Floats
 
@@ -26,17 +31,30 @@ class Trimmed(QueuePolicy):
     is_decodable = True
 
     def __init__(self, policy: GainPolicy, scenario: Scenario, frames: float) -> None:
-        signal = scenario.receiver.signal
-        super().__init__(_decide, menu_of(signal, scenario.symbols))
-        self._transmitter = Transmitter(policy, signal, scenario.symbols, scenario.channel, frames)
+        self.carrier = carrier_of(policy, scenario.receiver.signal, scenario.symbols)
+        super().__init__(_decider(self.carrier.spend), self.carrier.tables)
+        self._transmitter = Transmitter(policy, scenario.receiver.signal, scenario.symbols, scenario.channel, frames)
 
     def observe(self, channel: Channel, frames: Frames, rng: np.random.Generator) -> _Offers:
-        return _Offers(frames.gains, *self._transmitter.decide(frames.seen, rng))
+        return _Offers(self.carrier.view(frames.gains), *self._transmitter.decide(frames.seen, rng))
 
 
-@helper
-def _decide(menu: Menu, offers: _Offers, packets: Framed, queue: Backlog) -> tuple[float, float]:
-    power, bits = offers.powers[queue.frame], offers.bits[queue.frame]
-    if bits <= queue.waiting:
-        return (power if bits > 0 else 0.0), bits
-    return min(power, least_snr(menu, min(queue.waiting, menu.most_bits)) / offers.gains[queue.frame]), queue.waiting
+def carrier_of(policy: GainPolicy, signal: Signal, symbols: float) -> Carrier:
+    """The carrier that shares a frame's power as the policy may."""
+    if not isinstance(policy, FramePolicy):
+        return FlatCarrier(signal, symbols)
+    return WideCarrier(signal, symbols, sharing_of(signal, policy.sharing.streams, policy.sharing.spread_over), 1.0)
+
+
+@functools.cache
+def _decider(spend: Any) -> Any:
+    @helper
+    def decide(carrier: Any, offers: _Offers, packets: Framed, queue: Backlog) -> tuple[float, float]:
+        power, bits = offers.powers[queue.frame], offers.bits[queue.frame]
+        if bits <= queue.waiting:
+            return (power if bits > 0 else 0.0), bits
+        least = spend(carrier, offers.gains, queue.frame, queue.waiting, 0.0, math.inf)[0]
+        return (min(power, least) if least > 0 else power), queue.waiting
+
+    decide.__qualname__ += spend.__name__
+    return decide

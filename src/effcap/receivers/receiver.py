@@ -26,9 +26,12 @@ class Receiver:
     def outcomes(self, gains: Floats, shares: Floats, powers: Floats) -> tuple[Floats, Floats]:
         """For levels of power with these shares: the chances of what a frame delivers, and those bits per symbol."""
         with np.errstate(over="ignore"):
-            rates, lost = self.signal.bits(gains * powers), self.loss_probability
-        if lost:
-            shares, rates = np.append(shares * (1 - lost), lost), np.vstack([rates, np.zeros(len(gains))])
+            return self.with_losses(shares, self.signal.bits(gains * powers))
+
+    def with_losses(self, shares: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        """The same, from the rates that are sent."""
+        if lost := self.loss_probability:
+            shares, rates = np.append(shares * (1 - lost), lost), np.vstack([rates, np.zeros(rates.shape[1])])
         return shares[shares > 0], rates[shares > 0]
 
 

@@ -8,9 +8,10 @@ from effcap.signals.base import Signal
 from effcap.signals.bicm import Bicm
 from effcap.signals.catalogue import DECORATIONS, base_signal, ideal_signal
 from effcap.signals.constellation import Constellation
+from effcap.signals.dvbs2 import dvbs2
 from effcap.signals.gap import Gapped, with_gap
 from effcap.signals.gaussian import Gaussian
-from effcap.signals.nr import cqi_table
+from effcap.signals.nr import nr_table
 from effcap.signals.rate_table import RateTable
 from effcap.signals.short_packet import ShortPacket
 from effcap.support.errors import InputError
@@ -19,14 +20,15 @@ from effcap.support.registry import Family
 
 SignalLike: TypeAlias = Signal | str
 
-_NR_TABLES = {f"nr-cqi{number}": functools.partial(cqi_table, number) for number in (1, 2, 3)}
+_TABLES = {f"nr-cqi{number}": functools.partial(nr_table, "cqi", number) for number in (1, 2, 3)}
+_TABLES |= {f"nr-mcs{number}": functools.partial(nr_table, "mcs", number) for number in (1, 2)}
 
 SIGNALS = (
     Family("gaussian", Gaussian, ()),
     Family("constellation", Constellation, ("points", "probabilities", "labels")),
     Family("bicm", Bicm, ("signal",)),
     Family("short_packet", ShortPacket, ("signal", "blocklength", "error")),
-    Family("rate_table", RateTable, ("snr_db", "rates"), names=_NR_TABLES),
+    Family("rate_table", RateTable, ("snr_db", "rates"), names={**_TABLES, "dvbs2": dvbs2}),
     Family("gapped", Gapped, ("signal", "gap_db")),
 )
 

@@ -58,8 +58,10 @@ class BudgetSearch:
         """Increasing ln(budget), up to `limit`, that include every local maximum of `merit`."""
         from scipy.optimize import minimize_scalar
 
-        # A concave rate has one maximum, so a coarse scan brackets it.
-        scan = self.middle + (_SCAN[::56] if self._setting.signal.curve.concave else _SCAN)
+        # A concave rate has one maximum, and sub-channels smooth any other's, so a coarse scan brackets it.
+        scan = self.middle + (
+            _SCAN[::56] if self._setting.signal.curve.concave or self._setting.fading.shape else _SCAN
+        )
         places = [*scan[scan < limit].tolist(), *([limit] if limit < scan[-1] else [])]
         while len(places) < 2 or (merit(places[0]) >= merit(places[1]) > 0 and places[0] > self.middle - _REACH):
             places.insert(0, places[0] - 3)

@@ -25,8 +25,8 @@ def diagnose(setting: Setting, outcome: Outcome) -> list[str]:
     if setting.peak_db is None and not setting.signal.curve.concave:
         found += _top_rate(setting, outcome)
     if setting.fading.is_measured and np.any(setting.theta > 0):
-        trace = cast(Trace, setting.fading)
-        found += _correlation(trace) + _deep_fades(setting, trace, outcome)
+        trace = cast(Trace, getattr(setting.fading, "mean_gains", setting.fading))
+        found += _correlation(trace) + ([] if setting.fading.shape else _deep_fades(setting, trace, outcome))
     return found
 
 

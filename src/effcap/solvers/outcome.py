@@ -22,6 +22,7 @@ class Outcome(NamedTuple):
 
     results: Records
     policy: GainPolicy
+    standard_error: Values = None
 
 
 def first_place(setting: Setting, failed: Booleans) -> tuple[tuple[int, ...], str]:
@@ -62,6 +63,8 @@ def solution_fields(
     else:
         status, *figures = results.item()
         fields.update(zip(_FIGURES, figures, strict=True), status=_STATUS[status])
+    if outcome.standard_error is not None:
+        fields["standard_error"] = broadcast(outcome.standard_error, shape)
     for message in warnings:
         warn(message)
     if setting.fading.source is not None:  # these were given when the file was read

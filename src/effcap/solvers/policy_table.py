@@ -18,15 +18,9 @@ from effcap.traffic.requirement import Requirement
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PolicyTable(Solution):
-    """An exported or loaded policy. Its figures are those that the table itself achieves.
+class SavedSolution(Solution):
+    """A policy as a file holds it, with what a design adds."""
 
-    Between rows the power is linear in the gain, and beyond the ends it is level.
-    """
-
-    exact_capacity: float
-    """The effective capacity of the policy that the table was made from."""
-    exact_power: float
     unit_dbm: float | None = None
     """For a design, the transmit power that a power of 1 stands for."""
     violation: float | None = None
@@ -35,6 +29,38 @@ class PolicyTable(Solution):
     """With traffic, the average power that it really spends, since it is silent on an empty queue."""
     requirement: Requirement | None = None
     """For a design, what it was made for."""
+
+    _FIGURES: ClassVar[tuple[Figure, ...]] = (
+        Figure("effective_capacity", "Capacity of the saved policy", "bit/s/Hz"),
+        Figure("average_dbm", "Average power of the saved policy", "dBm"),
+        Figure("violation", "Violation of the saved policy"),
+        *(Figure(figure.attribute, None) for figure in Solution._FIGURES),
+    )
+
+    @property
+    def average_dbm(self) -> float | None:
+        """For a design, the average power that the table spends."""
+        return self._in_dbm(self.spent_power or self.average_power)
+
+    @property
+    def peak_dbm(self) -> float | None:
+        """For a design, the greatest power that the table sends."""
+        return self._in_dbm(self.peak_power)
+
+    def _in_dbm(self, power: float) -> float | None:
+        return None if self.unit_dbm is None else 10 * math.log10(max(power, 1e-300)) + self.unit_dbm
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PolicyTable(SavedSolution):
+    """An exported or loaded policy. Its figures are those that the table itself achieves.
+
+    Between rows the power is linear in the gain, and beyond the ends it is level.
+    """
+
+    exact_capacity: float
+    """The effective capacity of the policy that the table was made from."""
+    exact_power: float
     _policy: TablePolicy | PerStatePolicy
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
@@ -52,19 +78,6 @@ class PolicyTable(Solution):
     def rows(self) -> int:
         """The table's size."""
         return len(self._policy.gains)
-
-    @property
-    def average_dbm(self) -> float | None:
-        """For a design, the average power that the table spends."""
-        return self._in_dbm(self.spent_power or self.average_power)
-
-    @property
-    def peak_dbm(self) -> float | None:
-        """For a design, the greatest power that the table sends."""
-        return self._in_dbm(self.peak_power)
-
-    def _in_dbm(self, power: float) -> float | None:
-        return None if self.unit_dbm is None else 10 * math.log10(max(power, 1e-300)) + self.unit_dbm
 
     @property
     def error(self) -> float:

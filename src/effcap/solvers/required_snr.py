@@ -29,6 +29,7 @@ def required_snr(
     peak_db: ArrayLike | None = None,
     errors: str = "raise",
     workers: int | None = None,
+    allocation: str = "optimal",
 ) -> Solution:
     """The policy with the least average power whose effective capacity is `capacity` bit/s/Hz.
 
@@ -43,6 +44,7 @@ def required_snr(
     capacity = options.CAPACITY.checked_array(capacity)
     setting = check_setting(signal, fading, theta, tb, peak_db, errors, workers, capacity=capacity)
     policy = choose("policy", policy, NAMED_POLICIES)
+    setting = setting.sharing(allocation, policy)
     outcome = _at_capacity(setting, policy, capacity)
     return Solution(**solution_fields(setting, policy, outcome, spent_db(outcome), diagnose(setting, outcome)))
 
@@ -72,7 +74,7 @@ def _cause(point: Setting, policy: str, reached: float) -> str:
     uncapped = point._replace(peak_db=None)
     if point.peak_db is not None and solver_for(point.fading).ceiling(uncapped, policy) > reached * (1 + 1e-9):
         return "the cap on the power"
-    if reached >= point.signal.bits(np.array(1e280)) * (1 - 1e-9):
+    if reached >= point.signal.bits(np.array(1e280)) * (point.fading.shape or (1, 1))[1] * (1 - 1e-9):
         return "the signal's greatest rate"
     if point.fading.marginal.zero_mass > 0:
         return "the frames in which the gain is zero"

@@ -11,9 +11,9 @@ from effcap.signals.base import Signal
 from effcap.signals.registry import SignalLike, as_signal
 from effcap.support.arrays import Values
 from effcap.support.display import show
-from effcap.support.errors import InputError
+from effcap.support.errors import InputError, warn
 from effcap.support.names import choose
-from effcap.support.options import PEAK, TB, THETA
+from effcap.support.options import ALLOCATION, PEAK, TB, THETA
 from effcap.support.threads import worker_count
 
 NATS_PER_DB = math.log(10) / 10
@@ -33,6 +33,15 @@ class Setting(NamedTuple):
     shape: tuple[int, ...]
     record: bool
     workers: int | None
+    is_equal: bool = False
+    """Whether a frame's sub-channels all get the same power."""
+
+    def sharing(self, allocation: str, policy: str = "optimal") -> "Setting":
+        """The setting under this `allocation`. Constant power is always equal."""
+        if allocation == "optimal" and policy != "constant":
+            return self
+        fading, is_equal = allocated(self.fading, allocation, policy)
+        return self._replace(fading=fading, is_equal=is_equal)
 
     @property
     def beta(self) -> Values:
@@ -97,3 +106,12 @@ def _common_shape(values: dict[str, Values]) -> tuple[int, ...]:
     except ValueError:
         listing = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
         raise InputError(f"the arguments do not broadcast: {listing}. For a grid, use x[:, None]") from None
+
+
+def allocated(fading: Fading, allocation: str, policy: str) -> tuple[Fading, bool]:
+    """The fading that a transmitter sees under this allocation, and whether the allocation is equal."""
+    is_asked = ALLOCATION.parse(allocation) == "equal"
+    seen = fading.at_equal_power() if is_asked or policy == "constant" else fading
+    if is_asked and seen.shape is None and seen.gain_scale == 1:
+        warn(f"--allocation has no effect on {fading.name}, whose frames have one gain")
+    return seen, is_asked or policy == "constant"

@@ -51,10 +51,12 @@ class Solution(Displayed):
     peak_power: Values
     """The greatest power over all the gains that the channel can take."""
     log_cutoff: Values
-    """The natural logarithm of `cutoff`. It stays finite where the cutoff underflows."""
+    """The natural logarithm of `cutoff`. It stays finite where the cutoff underflows. Sub-channels have none: NaN."""
     silent_probability: Values
     """The share of frames in which nothing is sent."""
     warnings: tuple[str, ...]
+    standard_error: Values = None
+    """Of the effective capacity, where frames had to be drawn."""
     _policy: GainPolicy
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
@@ -66,6 +68,7 @@ class Solution(Displayed):
         Figure("theta", "QoS exponent theta", "per bit"),
         Figure("tb", "Frame length TB", "symbols"),
         Figure("effective_capacity", "Effective capacity", "bit/s/Hz"),
+        Figure("standard_error", "Its standard error", "bit/s/Hz"),
         Figure("mean_rate", "Mean rate", "bit/s/Hz"),
         Figure("average_power", "Average power", _NOISE),
         Figure("peak_power", "Peak power", _NOISE),
@@ -83,6 +86,9 @@ class Solution(Displayed):
         solution = object.__new__(cls)
         solution.__dict__.update(fields)
         return solution
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [row for row in super()._rows() if self.fading.shape is None or "cutoff" not in row[0].lower()]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,12 +108,15 @@ class Solution(Displayed):
             return plain(np.where(np.equal(self.effective_capacity, 0), math.inf, 10 * np.log10(ratio)))
 
     def power(self, z: ArrayLike) -> Values:
-        """The power sent at each power gain `z`. For an array of solutions, `z` broadcasts with it."""
-        return self._at(z, lambda _, powers: powers)
+        """The power sent at each power gain `z`. For an array of solutions, `z` broadcasts with it.
+
+        On sub-channels, the last axes of `z` are the subcarriers and the streams, and each gets its own power.
+        """
+        return self._at(z, self._policy.power_at)
 
     def rate(self, z: ArrayLike) -> Values:
         """The rate in bit/s/Hz that is sent at each power gain `z`, before any packet is lost."""
-        return self._at(z, self._rate)
+        return self._at(z, lambda gains: self._policy.rate_at(gains, self.signal))
 
     def _rate(self, gains: Floats, powers: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -115,7 +124,7 @@ class Solution(Displayed):
 
     def _at(self, z: ArrayLike, figure: Any) -> Values:
         gains = reals("z", z, NON_NEGATIVE)
-        values = self._policy.mean(gains, figure)
+        values = figure(gains)
         if self.shape or math.isnan(self.effective_capacity):
             values = np.where(np.isnan(self.effective_capacity), math.nan, values)
         return plain(np.asarray(values))
@@ -150,7 +159,7 @@ class Solution(Displayed):
         `from_gain` is the gain at which the policy switches up to the mode. A mode that is never used has
         a share of 0 and NaN there.
         """
-        if not isinstance(self.signal, RateTable):
+        if not isinstance(self.signal, RateTable) or self.fading.shape is not None:
             return None
         require_one_point(self, "modes")
         return mode_usage(self.signal, self.fading, self._policy, self.states)

@@ -25,6 +25,7 @@ def solve(
     peak_db: ArrayLike | None = None,
     errors: str = "raise",
     workers: int | None = None,
+    allocation: str = "optimal",
 ) -> Solution:
     """The power policy μ(z) with the greatest effective capacity, −ln E[e^(−θ·TB·I(μz))] / (θ·TB).
 
@@ -41,6 +42,8 @@ def solve(
         peak_db: A cap on μ in every frame, in the same dB.
         errors: With `"record"`, a point that fails gets a `status` and NaN figures instead of raising.
         workers: The threads for a large batch. All cores by default.
+        allocation: `"optimal"` shares a frame's power among its subcarriers and streams as well as possible, and
+            `"equal"` gives each subcarrier and each antenna the same.
 
     >>> round(solve("16qam", "rayleigh", snr_db=0, theta=0.1).effective_capacity, 5)
     0.94711
@@ -48,5 +51,6 @@ def solve(
     snr_db = SNR.checked_array(snr_db)
     setting = check_setting(signal, fading, theta, tb, peak_db, errors, workers, snr_db=snr_db)
     policy = choose("policy", policy, NAMED_POLICIES)
+    setting = setting.sharing(allocation, policy)
     outcome = solver_for(setting.fading).at_budget(setting, policy, snr_db * NATS_PER_DB)
     return Solution._of(solution_fields(setting, policy, outcome, snr_db, diagnose(setting, outcome)))

@@ -13,7 +13,8 @@ _LOSS = Range(0, 400, "from 0 to 400 dB; a loss is positive")
 _PER_HERTZ = "bit/s/Hz"
 
 SIGNAL_NAMES = (
-    "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, or a file of points or of modes"
+    "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, nr-mcs1 and 2, dvbs2, or a file "
+    "of points or of modes"
 )
 
 
@@ -25,8 +26,10 @@ def _grouped(title: str, *members: Option) -> tuple[Option, ...]:
 SIGNAL = Option("signal", f"{SIGNAL_NAMES}.", "16qam", Form.INPUT, required=True)
 FADING = Option(
     "fading",
-    "awgn, rayleigh, nakagami:m=2, rician:k_db=5, lognormal:sigma_db=8, or a file with a trace or a chain "
-    "(- for stdin).",
+    "awgn, rayleigh, nakagami:m=2, rician:k_db=5, lognormal:sigma_db=8, kappa-mu:kappa=2,mu=1.5, "
+    "tdl-c:delay_spread=300ns and others; each also with transmit=, receive= or bands=. Or a file with a trace, a "
+    "chain "
+    "or channel matrices (- for stdin).",
     "nakagami:m=2", Form.INPUT, required=True,
 )
 POLICY = Option(
@@ -58,6 +61,10 @@ PEAK = Option(
 CAPACITY = Option(
     "capacity", "In place of --snr-db: find the least budget for this many bit/s/Hz.", "1", units.NUMBER,
     Range(1e-30, 1e30, "a finite rate above 0, in bit/s/Hz"),
+)
+ALLOCATION = Option(
+    "allocation", "optimal, or equal power on every subcarrier and antenna.", "equal", default="optimal",
+    label="Allocation", choices=("optimal", "equal"),
 )
 BOOTSTRAP = Option("bootstrap", "For a trace, add a 95% interval on the capacity.", form=Form.SWITCH)
 
@@ -175,7 +182,7 @@ SIGNAL_OPTIONS = (BICM, ERROR, BLOCKLENGTH, SIGNAL_VARIABLE, SIGNAL_WHERE, QUADR
     Option("decimal", "The decimal mark of a signal's file.", ",", key="signal_decimal"),
 )
 
-FADING_OPTIONS = (COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, INTERVAL, RAW) = _grouped(
+FADING_OPTIONS = (COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, INTERVAL, RAW, AXES) = _grouped(
     "Reading a fading file",
     Option("column", "A name, an index from 0, or two for I and Q", "I,Q"),
     Option("unit", "db, power or amplitude.", "power"),
@@ -187,6 +194,7 @@ FADING_OPTIONS = (COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, 
     Option("decimal", "The decimal mark, . or , where the text could be read either way.", ","),
     Option("interval", "The time between samples, if the file does not tell", "1ms", units.TIME, POSITIVE),
     Option("raw", "Keep the gains as they are, rather than scale them to mean 1.", form=Form.SWITCH),
+    Option("axes", "Of channel matrices: sionna, quadriga, or each by name", "subcarrier,frame,receive"),
 )
 
 EXPORT = (SAVE, POINTS, TOLERANCE) = _grouped(

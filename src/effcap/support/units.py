@@ -46,7 +46,10 @@ SIZE = Dimension(
 )
 RATIO = Dimension("7dB", _scaled(_ONE, "dB", "db"))
 SPEED = Dimension(
-    "30km/h", _scaled(_ONE, "m/s") | _scaled(_ONE, "km/h", "kph", size=1 / 3.6) | _scaled(_ONE, "mph", size=0.44704)
+    "30km/h",
+    _scaled({"": 1.0, "k": 1e3}, "m/s")
+    | _scaled(_ONE, "km/h", "kph", size=1 / 3.6)
+    | _scaled(_ONE, "mph", size=0.44704),
 )
 ENERGY = Dimension("2Mbit/J", _scaled(_LARGE, "bit/J", "b/J"))
 WATTS = Dimension("100mW", _WATTS | {"dBm": lambda dbm: 10 ** (min(dbm, 3000) / 10 - 3)})

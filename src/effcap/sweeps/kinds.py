@@ -71,10 +71,10 @@ _SOLVED = (
 _LINK = ("violation", "bandwidth", "path_loss_db")
 _LINK_OPTIONS = (
     "policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error",
-    "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed", "sleep_power",
+    "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed", "sleep_power", "allocation",
 )
 _SIZED = ("peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation", "predicted_violation", "drawn_power")
-_SIMULATING = ("policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed", "traffic")
+_SIMULATING = ("policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed", "traffic", "allocation")
 _SIMULATED = (
     "violation", "violation_low", "violation_high", "observed", "decay_rate", "stable", "mean_rate", "average_power",
 )
@@ -100,7 +100,7 @@ def _size(size: Callable[..., Any], sought: str, signal: Signal, fading: Fading,
 
 def _simulate(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answer:
     rest: dict[str, Any] = {"seed": 0, **arguments}
-    solving = {name: rest.pop(name) for name in (*_SOLVING, "policy") if name in rest}
+    solving = {name: rest.pop(name) for name in (*_SOLVING, "policy", "allocation") if name in rest}
     deadlines = rest.pop("deadline")
     run = simulate(_solved(signal, fading, solving, "raise"), **rest, workers=1)
     tail = run.tail(deadlines)
@@ -113,7 +113,7 @@ def _sizing(size: Callable[..., Any], known: str, sought: str, *more: str) -> Ki
 
 
 KINDS = {
-    "solve": Kind(("snr_db", "theta"), ("policy", "peak_db", "tb"), _SOLVED, _SOLVING, _solve),
+    "solve": Kind(("snr_db", "theta"), ("policy", "peak_db", "tb", "allocation"), _SOLVED, _SOLVING, _solve),
     "design": _sizing(design, "rate", "average_dbm", "traffic", "drop_late"),
     "max_rate": _sizing(max_rate, "average_dbm", "rate"),
     "simulate": Kind(("snr_db", "theta", "frames", "deadline"), _SIMULATING, _SIMULATED, ("deadline",), _simulate),

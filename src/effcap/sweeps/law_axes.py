@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from effcap.channels.names import options_of
 from effcap.fading.registry import FADINGS
 from effcap.support import units
 from effcap.support.arrays import Integers
@@ -33,12 +34,12 @@ def split_axes(name: Any) -> tuple[Any, dict[str, list[float]]]:
     if not isinstance(name, str) or ":" not in name or os.path.isfile(name):  # noqa: PTH113 - it must never raise
         return name, {}
     try:
-        family, known = FADINGS.parameters_of(name)
+        family, known = options_of(name)
     except InputError:  # it may be a path, and whatever loads it will say what is wrong
         return name, {}
     texts = parse_options(_NEXT_VALUE.sub(";", name), known)
     axes = {
-        key: units.axis(f"{key} in {name!r}", text.replace(";", ","), units.NUMBER)
+        key: units.axis(f"{key} in {name!r}", text.replace(";", ","), FADINGS.dimensions.get(key) or units.NUMBER)
         for key, text in texts.items()
         if {":", ";"} & set(text)
     }
@@ -62,5 +63,9 @@ def expand(entries: list[Any]) -> LawGrid:
         places[row] = len(fadings) + np.arange(math.prod(own_shape)).reshape(own_shape)
         for place in np.ndindex(*own_shape):
             chosen = {key: axes[key][at] for key, at in zip(parameters, place, strict=True) if key in axes}
+            chosen = {
+                key: units.spelt(one, unit) if (unit := FADINGS.dimensions.get(key)) else one
+                for key, one in chosen.items()
+            }
             fadings.append(with_option(stem, **chosen) if axes else stem)
     return LawGrid(fadings, [stem if axes else None for stem, axes in split], parameters, places)

@@ -10,6 +10,7 @@ TRAFFICS = options.TRAFFIC.variant(help="Names or files of traffic, likewise.", 
 POLICIES = options.POLICY.variant(
     help="Names, between commas. A design also takes backlog.", default=None, form=Form.TEXTS
 )
+ALLOCATIONS = options.ALLOCATION.variant(help="optimal or equal, or both.", form=Form.TEXTS, choices=())
 METHODS = options.METHOD.variant(help="To simulate: plain or tilted.", form=Form.TEXTS)
 AXES = (
     *(options.SNR, options.THETA.variant(required=False), options.TB, options.PEAK),
@@ -32,7 +33,7 @@ ALONG = Option("x", "The axis or figure to plot along.", "theta", group="Plottin
 PLOTTED = Option("y", "The figure to plot.", "mean_rate", group="Plotting")
 
 ALL = (
-    *(KIND, SIGNALS, FADINGS, POLICIES, METHODS, *AXES, options.BOOTSTRAP),
+    *(KIND, SIGNALS, FADINGS, POLICIES, ALLOCATIONS, METHODS, *AXES, options.BOOTSTRAP),
     *(OUT, STORE, SCHEDULER, options.WORKERS, options.JSON),
     *(TRAFFICS, *options.TRAFFIC_OPTIONS[1:]),
     *(*options.SIGNAL_OPTIONS, *options.FADING_OPTIONS, *options.PLOTTING, ALONG, PLOTTED),

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from effcap.channels.choice import channel_of
 from effcap.files.opening import PathLike
 from effcap.files.writing import resolved
 from effcap.support.errors import InputError
@@ -65,7 +64,7 @@ class Store:
             self.study, self.fingerprint = earlier, fingerprint
             if "frame" in study.axes:
                 self.warnings.append(f"this store's points take no interval from the log's timestamps{afresh}")
-        has_memory = "doppler" in study.axes or any(not channel_of(law).is_independent for law in study.fadings)
+        has_memory = "doppler" in study.axes or any(law.has_memory for law in study.fadings)
         if study.kind in ("design", "max_rate") and has_memory:
             self.warnings.append(f"effcap 0.1 began this store, and its designs can miss a long deadline{afresh}")
 

@@ -24,7 +24,7 @@ from effcap.sweeps.law_axes import expand
 
 MOST_POINTS = 200_000_000
 
-_CHOICES = {"policy": NAMED_POLICIES, "method": METHODS}
+_CHOICES = {"policy": NAMED_POLICIES, "method": METHODS, "allocation": options.ALLOCATION.choices}
 _NUMBER = Range(-math.inf, math.inf, "a number")
 # Stores hold chunks of these sizes, so changing them takes a new store format.
 _BATCH, _SLOW_BATCH = 8192, 8
@@ -59,6 +59,10 @@ class Study:
             name: _axis(name, arguments[name], self.kind) for name in sorted(names, key=spec.batched.__contains__)
         }
         signals, self.laws = _several("signals", signals), expand(_several("fadings", fadings))
+        if shared := self.laws.parameters.keys() & self.axes.keys():
+            raise InputError(
+                f"{' and '.join(shared)} is an argument of the sweep, so a channel cannot have it as an axis"
+            )
         varied = [
             name
             for name in names

@@ -87,7 +87,9 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
     if missing := [option.flag for option in (SIGNALS, FADINGS) if option not in settings]:
         raise InputError(f"a sweep needs {' and '.join(missing)}")
     arguments = settings.keywords(sweep_options.AXES, as_axes=True)
-    for name, texts in settings.keywords([sweep_options.POLICIES, sweep_options.METHODS]).items():
+    for name, texts in settings.keywords(
+        [sweep_options.POLICIES, sweep_options.ALLOCATIONS, sweep_options.METHODS]
+    ).items():
         words = split_names(texts)
         arguments[name] = words if len(words) > 1 else words[0]
     channels, has_files = _channels(settings)

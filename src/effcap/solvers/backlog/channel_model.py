@@ -1,16 +1,20 @@
 """The channel as the dynamic program sees it: cells of gain, and a chain that moves between groups of cells."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from effcap.channels.base import Channel
 from effcap.fading.base import Fading
+from effcap.fading.drawn import FrameFading
+from effcap.fading.finite import Discrete
 from effcap.policies.sight import Sight, codes_of, edges_between, gains_of
 from effcap.support.arrays import Floats, Integers
 
-_MOST_STATES = 600
+_MOST_STATES, _MOST_GROUPS = 600, 200
+_TILT = 9  # drawn frames that reach well into the fades
 _FINE_DB, _SHARP_DB = 0.3, 0.08
 _UNSEEN = 1e-3  # of the violation: the share of frames too weak to have a cell
 _SAMPLE = 1 << 22  # frames
@@ -42,17 +46,25 @@ class ChannelModel(NamedTuple):
         return ChannelModel(self.sight, np.array([0, len(order)]), *cells, np.ones((1, 1)), np.ones(1), False)
 
 
-def channel_model(channel: Channel, violation: float, is_sharp: bool, most_groups: int = 200) -> ChannelModel:
+def channel_model(
+    channel: Channel, violation: float, is_sharp: bool, equivalent: Callable[[Floats], Floats]
+) -> ChannelModel:
     """The model, which is exact for independent frames and for a chain.
 
     It `is_sharp` where the power rests on one threshold of gain, as under a cap or a deadline of one frame.
+    `equivalent` gives one gain for each frame.
     """
     if channel.states is not None and len(channel.states) <= _MOST_STATES:
         return _by_state(channel)
     if channel.is_independent or channel.memory * (channel.doppler is not None) == 1:
         step_db = _SHARP_DB if is_sharp else _FINE_DB
-        return _by_cell(channel.fading, violation, step_db)._replace(is_exact=channel.is_independent)
-    return _fitted(channel, most_groups)
+        if channel.fading.shape is None:
+            return _by_cell(channel.fading, violation, step_db)._replace(is_exact=channel.is_independent)
+        gains, weights, _ = cast(FrameFading, channel.fading).frames(_TILT)
+        return _by_cell(Discrete(equivalent(gains), probabilities=weights), violation, _FINE_DB)._replace(
+            is_exact=False
+        )
+    return _fitted(channel, equivalent)
 
 
 def _inverse(gains: Floats) -> Floats:
@@ -97,13 +109,18 @@ def _by_cell(fading: Fading, violation: float, step_db: float) -> ChannelModel:
     return ChannelModel(Sight(edges), *group, np.ones((1, 1)), np.ones(1), True)
 
 
-def _fitted(channel: Channel, most_groups: int) -> ChannelModel:
+def _fitted(channel: Channel, equivalent: Callable[[Floats], Floats]) -> ChannelModel:
     """A chain counted from the channel's own frames. Its figures are never reported: it misjudges long fades."""
-    rng, count = np.random.default_rng(0), int(min(max(_SAMPLE, 4e4 * channel.memory), 4 * _SAMPLE, channel.length))
-    gains = np.concatenate([channel.draw(number, rng).gains for number in range(-(-count // channel.block))])[:count]
+    rng, count = (
+        np.random.default_rng(0),
+        int(min(max(_SAMPLE / (4 if channel.fading.shape else 1), 4e4 * channel.memory), 4 * _SAMPLE, channel.length)),
+    )
+    gains = np.concatenate(
+        [equivalent(channel.draw(number, rng).gains) for number in range(-(-count // channel.block))]
+    )[:count]
     edges = _populated(gains_of(codes_of(gains.mean() * 10 ** (_LEVELS_DB / 10))), gains)
     trends = 5 if channel.memory > 8 else 3 if channel.memory > 3 else 1
-    while trends > 1 and (trends * len(edges) > most_groups or count < 200 * channel.memory * trends):
+    while trends > 1 and (trends * len(edges) > _MOST_GROUPS or count < 200 * channel.memory * trends):
         trends -= 2
     changes = np.diff(np.sqrt(gains[: 1 << 20]))
     sight = Sight(edges, np.unique(np.quantile(changes, np.arange(1, trends) / trends)))

@@ -1,0 +1,1 @@
+"""Power over space, frequency and time: one equation in each frame, inside a search for the price."""
