@@ -18,6 +18,8 @@ steady = LINK | {"rate": 1.8e5, "delay": 0.005, "violation": 1e-5}
 pictures["backlog-map"] = plots.plot_policy(effcap.design("16qam", "rayleigh", policy="backlog", **steady))
 bursty = LINK | {"rate": None, "traffic": "poisson:size=150B,interval=15ms", "delay": 0.015, "violation": 1e-2}
 pictures["queue"] = plots.plot_queue(effcap.design("16qam", "rayleigh", doppler=40, **bursty))[0]
+wide = "etu:bandwidth=1.44MHz,subcarriers=24,transmit=2,receive=2"
+pictures["allocation"] = plots.plot_policy(effcap.solve("16qam", wide, snr_db=8, theta=0.1))
 with plots.style("column"):
     grid = effcap.sweep(["qpsk", "16qam"], ["nakagami:m=1:4:0.5", "rician:k_db=5"], snr_db=10, theta=1)
     plots.plot_sweep(grid).figure.savefig(HERE / "column.png", dpi=140)

@@ -53,6 +53,7 @@ def test_a_general_optimiser_finds_the_same_optimum(signal, theta, peak_db, allo
 
 @pytest.mark.parametrize("policy", ["optimal", "constant", "gaussian", "mercury", "waterfilling", "inversion"])
 @pytest.mark.parametrize(("snr_db", "theta"), [(-30, 0.1), (6, 1), (40, 1e5), (3, math.inf)])
+@pytest.mark.filterwarnings("ignore:the effective capacity is zero")
 def test_equal_subcarriers_are_one_flat_channel(policy, snr_db, theta):
     gains, point = GAINS.ravel(), {"snr_db": snr_db, "theta": theta, "policy": policy}
     wide, flat = (

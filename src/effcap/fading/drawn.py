@@ -11,7 +11,7 @@ from effcap.fading.base import Fading
 from effcap.fading.finite import Discrete
 from effcap.fading.marginal import Marginal
 from effcap.fading.paths import MULTIPLEXING
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, floats
 from effcap.support.caching import computed_once
 from effcap.support.errors import InputError
 
@@ -21,11 +21,19 @@ TILTS = np.append(0, 2.0 ** np.arange(-3, 40, 0.5))
 """Frames are drawn with their density tilted by e^(−tilt × energy), in units of the mean energy of a variable."""
 MOST_COEFFICIENTS = 1 << 13
 
+_FITTED = 8192  # energies
 _DRAFT, _MOST_FRAMES, _GAINS = 1 << 12, 1 << 17, 1 << 21
 
 
+class Focus(NamedTuple):
+    """Where frames are drawn densely: around one of `TILTS`, and for independent bands, at these odds of each."""
+
+    tilt: int
+    band_odds: tuple[float, ...] = ()
+
+
 class Sample(NamedTuple):
-    """Gains by (frame, subcarrier, stream). Drawn frames come as `REPLICATES` equal runs, and have `energies`."""
+    """Gains by (frame, subcarrier, stream). Drawn frames come as `REPLICATES` runs, with `energies` by band."""
 
     gains: Floats
     weights: Floats
@@ -76,55 +84,89 @@ class FrameFading(Fading):
     def _samples(self) -> Any:
         return functools.lru_cache(maxsize=4)(self._draw)
 
-    def frames(self, tilt: int | None = None, times: int = 1) -> Sample:
-        """Frames that are dense around `TILTS[tilt]`, or with None, a few over all tilts. They are always the same.
+    def frames(self, focus: Focus | None = None, times: int = 1) -> Sample:
+        """Frames that are dense around `focus`, or with None, a few over all tilts. They are always the same.
 
-        `times` multiplies their number.
+        `times` multiplies their number, and 0 gives only a few.
         """
-        sample: Sample = self._samples(tilt, 1 if self._is_draft else times)
+        sample: Sample = self._samples(focus, 0 if self._is_draft else times)
         return sample
 
-    def tilt_for(self, weights: Floats) -> int:
-        """The tilt whose mean energy is nearest that of the frames of `frames(None)` under these weights."""
-        energy = np.exp(weights @ np.log(self.frames(None).energies) / weights.sum())  # type: ignore[arg-type]
-        means, variances, _ = self._tilted(TILTS)
-        return int(np.argmin(np.abs(np.log((np.abs(means) ** 2 + variances).sum(axis=1) / energy))))
+    def focus_on(self, sample: Sample, shares: Floats) -> Focus:
+        """The focus whose frames are most like those of `sample` under these weights."""
+        assert sample.energies is not None
+        energy, (means, variances) = (
+            np.exp(shares @ np.log(sample.energies.sum(axis=1)) / shares.sum()),
+            self._tilted(TILTS),
+        )
+        tilt = int(np.argmin(np.abs(np.log((np.abs(means) ** 2 + variances).sum(axis=1) / energy))))
+        if sample.energies.shape[1] == 1:
+            return Focus(tilt)
+        # A saturated signal fails band by band, so each band gets a mixture, fitted by expectation and maximisation.
+        chosen = np.searchsorted(
+            np.cumsum(shares),
+            (np.arange(count := max(_FITTED // sample.energies.shape[1], 8)) + 0.5) / count * shares.sum(),
+        )
+        rates, log_scales = self._rates_and_scales(sample.energies.shape[1])
+        logs = -sample.energies[chosen].reshape(-1, 1) * rates - log_scales
+        likelihoods, odds = np.exp(logs - logs.max(axis=1, keepdims=True)), np.full(len(TILTS), 1 / len(TILTS))
+        for _ in range(40):
+            odds *= (1 / (likelihoods @ odds)) @ likelihoods / len(likelihoods)
+        odds = np.where(odds > 1e-4, odds.round(4), 0)
+        return Focus(tilt, tuple((odds / odds.sum()).tolist()))
 
-    def _tilted(self, tilts: Floats) -> tuple[Any, Floats, Floats]:
-        """Under each tilt: the variables' means and variances, and ln E[e^(−tilt × energy)] without it."""
+    def _rates_and_scales(self, groups: int) -> tuple[Floats, Floats]:
+        """Under each tilt, a band's density over its true one is e^(−rate × energy − scale)."""
         means, variances = self.paths().variables()
-        rates = tilts[:, None] / (np.abs(means) ** 2 + variances).mean()
+        rates = TILTS[:, None] / (np.abs(means) ** 2 + variances).mean()
         shrink = 1 / (1 + rates * variances)
-        return means * shrink, variances * shrink, (np.log(shrink) - rates * shrink * np.abs(means) ** 2).sum(axis=1)
+        return rates[:, 0], (np.log(shrink) - rates * shrink * np.abs(means) ** 2).sum(axis=1) / groups
 
-    def _draw(self, tilt: int | None, times: int) -> Sample:
-        from scipy.special import logsumexp, ndtri
+    def _tilted(self, tilts: Floats) -> tuple[Any, Floats]:
+        """The variables' means and variances under each tilt."""
+        means, variances = self.paths().variables()
+        shrink = 1 / (1 + tilts[:, None] / (np.abs(means) ** 2 + variances).mean() * variances)
+        return means * shrink, variances * shrink
+
+    def _draw(self, focus: Focus | None, times: int) -> Sample:
+        from scipy.special import ndtri
         from scipy.stats import qmc
 
         paths = self.paths()
         size = 1 << int(math.log2(_GAINS / math.prod(paths.shape)))
-        count = _DRAFT if tilt is None or self._is_draft else min(max(size, _DRAFT), _MOST_FRAMES) * times
-        tilts = TILTS[_mixture(tilt)]
-        means, variances, log_scales = self._tilted(tilts)
-        each, gains, energies = count // REPLICATES // len(tilts), [], []
+        count = _DRAFT if focus is None or not times else min(max(size, _DRAFT), _MOST_FRAMES) * times
+        groups = len(paths.means) if paths.spectra is None else 1  # independent bands, which may be tilted one by one
+        odds, (means, variances) = _mixture(focus), (own.reshape(len(TILTS), -1, groups) for own in self._tilted(TILTS))
+        parts, gains, energies = np.cumsum(odds, axis=1).repeat(count // REPLICATES // len(odds), axis=0), [], []
         for replicate in range(REPLICATES):
-            points = qmc.Sobol(2 * means.shape[1], rng=replicate).random(count // REPLICATES)
-            noise = ndtri(points.clip(1e-12, 1 - 1e-12)).view(complex).reshape(len(tilts), each, -1)
-            variables = (means[:, None] + noise * np.sqrt(variances[:, None] / 2)).reshape(-1, means.shape[1])
-            gains.append(paths.gains(variables))
+            points = qmc.Sobol(2 * means[0].size + groups, rng=replicate).random(len(parts))
+            noise = ndtri(points[:, :-groups].clip(1e-12, 1 - 1e-12)).view(complex).reshape(len(parts), -1, groups)
+            picks = _picks(parts, points[:, -groups:])[:, None], np.arange(means.shape[1])[:, None], np.arange(groups)
+            variables = means[picks] + noise * np.sqrt(variances[picks] / 2)
+            gains.append(paths.gains(variables.reshape(len(parts), -1)))
             energies.append((np.abs(variables) ** 2).sum(axis=1))
-        energy, (own_means, own_variances) = np.concatenate(energies), paths.variables()
-        unit, (distinct, first, repeats) = (
-            (np.abs(own_means) ** 2 + own_variances).mean(),
-            np.unique(tilts, True, False, True),
-        )
-        log_weights = -logsumexp(-np.outer(energy / unit, distinct) - log_scales[first], axis=1, b=repeats)
+        log_weights = np.concatenate([-self._log_ratio(odds, energy) for energy in energies])
         weights = np.exp(log_weights - log_weights.max())
-        return Sample(np.concatenate(gains), weights / weights.sum(), energy)
+        return Sample(np.concatenate(gains), weights / weights.sum(), np.concatenate(energies))
+
+    def _log_ratio(self, odds: Floats, energies: Floats) -> Floats:
+        """The mixture's density over the true one, from each group's energy."""
+        from scipy.special import logsumexp
+
+        rates, log_scales = self._rates_and_scales(energies.shape[1])
+        distinct, repeats = np.unique(odds, axis=0, return_counts=True)
+        logs = []
+        for row in distinct:
+            if len(own := np.flatnonzero(row)) == 1:
+                logs.append(-energies.sum(axis=1) * rates[own[0]] - energies.shape[1] * log_scales[own[0]])
+            else:
+                terms = np.log(row[own]) - energies[..., None] * rates[own] - log_scales[own]
+                logs.append(logsumexp(terms, axis=2).sum(axis=1))
+        return floats(logsumexp(logs, axis=0, b=repeats[:, None]))
 
     @computed_once
     def _mean_law(self) -> Discrete:
-        gains, weights, _ = self.frames(0)
+        gains, weights, _ = self.frames(Focus(0))
         return Discrete(gains.reshape(len(gains), -1).mean(axis=1), probabilities=weights)
 
     def _tabulate(self) -> Marginal:
@@ -134,11 +176,24 @@ class FrameFading(Fading):
         return self._mean_law.moment(order)
 
 
-def _mixture(tilt: int | None) -> Any:
-    """Equal parts. Untilted frames keep the mean power accurate, and those in between join the two."""
-    if tilt is None:
-        return np.append(np.zeros(12, int), np.linspace(1, len(TILTS) - 1, 52).astype(int))
-    if tilt == 0:
-        return np.array([0] * 14 + [5, 11])
-    near = [tilt + step for step in (-2, -1, -1, 0, 0, 1, 2, 5)]
-    return np.clip([0] * 5 + [tilt * part // 4 for part in (1, 2, 3)] + near, 0, len(TILTS) - 1)
+def _picks(cumulative: Floats, uniforms: Floats) -> Any:
+    """For each row of cumulative odds, the tilts that its uniform numbers fall on."""
+    offsets = 2.0 * np.arange(len(cumulative))[:, None]
+    places = np.searchsorted((cumulative + offsets).ravel(), uniforms * (1 - 1e-6) + offsets, side="right")
+    return places % len(TILTS)
+
+
+def _mixture(focus: Focus | None) -> Floats:
+    """Equal parts, each with its odds of every tilt. Untilted frames keep the mean power accurate."""
+    rows, last = np.eye(len(TILTS)), len(TILTS) - 1
+    if focus is None:
+        return floats(rows[np.append(np.zeros(12, int), np.linspace(1, last, 52).astype(int))])
+    near, between = (
+        [focus.tilt + step for step in (-2, -1, -1, 0, 0, 1, 2, 5)],
+        [focus.tilt * part // 4 for part in (1, 2, 3)],
+    )
+    odds: Floats = rows[np.clip([0] * 5 + between + near if focus.tilt else [0] * 14 + [5, 11], 0, last)]
+    if focus.band_odds and focus.band_odds[0] < 0.97:
+        odds[[4, 5, 8, 9, 11, 13, 14]] = focus.band_odds
+        odds[15] = 0.8 * odds[4] + 0.2 * rows[np.minimum(focus.tilt + np.arange(0, 30, 3), last)].mean(axis=0)
+    return odds

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
-from effcap.fading.drawn import FrameFading, Sample
+from effcap.fading.drawn import Focus, FrameFading, Sample
 from effcap.fading.finite import GAIN
 from effcap.fading.marginal import Marginal
 from effcap.fading.trace import Trace
@@ -69,7 +69,7 @@ class Subchannels(FrameFading):
         """In frames, that of the mean gain."""
         return self.mean_gains.correlation_length
 
-    def frames(self, tilt: int | None = None, times: int = 1) -> Sample:
+    def frames(self, focus: Focus | None = None, times: int = 1) -> Sample:
         count = len(self._gains)
         return Sample(self._gains.reshape(count, self._gains.shape[1], -1), np.full(count, 1 / count))
 

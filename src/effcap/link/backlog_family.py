@@ -18,6 +18,7 @@ from effcap.solvers.setting import NATS_PER_DB
 from effcap.traffic.bursts import Bursts
 
 _MOST_APPROXIMATE = 220_000  # states times groups
+_MOST_WORK = 8e8  # about a tenth of a second
 _LONGEST_PERIOD = 400  # frames
 
 
@@ -47,13 +48,15 @@ class BacklogFamily(PolicyFamily):
         link, fade = self._link, self._link.channel.memory
         room = (MOST_EXACT if is_exact and groups <= 32 else _MOST_APPROXIMATE) // groups
         deadline, fineness = link.target.deadline(self._rate, link.frame), 2 if is_exact and self.cap < math.inf else 1
-        spare *= max(6, deadline / 4, (4 if is_exact else 1) * fade)
+        can_catch_up = self.cap == math.inf and not link.fading.marginal.zero_mass
+        spare *= max(6, deadline / 4, fade if not is_exact else min(fade, 8) if can_catch_up else 3 * fade)
+        work = _MOST_WORK / groups**3 if is_exact and groups <= 32 else math.inf
         if bursts is None:
             arrivals = Cyclic(self._rate * link.frame, 1, deadline, False)
-            return cycle_model(arrivals, link.signal, self._menu, spare, room, fineness)
+            return cycle_model(arrivals, link.signal, self._menu, spare, room, fineness, work)
         if bursts.period and bursts.period <= _LONGEST_PERIOD:
             arrivals = Cyclic(float(bursts.sizes[0]), bursts.period, int(bursts.allowed[0]), True, link.drop_late)
-            queue = cycle_model(arrivals, link.signal, self._menu, spare, room, fineness)
+            queue = cycle_model(arrivals, link.signal, self._menu, spare, room, fineness, work)
             if queue.layout.size <= room and not queue.is_cut:
                 return queue
         return deadline_model(

@@ -8,7 +8,7 @@ import numpy as np
 
 from effcap.channels.base import Channel
 from effcap.fading.base import Fading
-from effcap.fading.drawn import FrameFading
+from effcap.fading.drawn import Focus, FrameFading
 from effcap.fading.finite import Discrete
 from effcap.policies.sight import Sight, codes_of, edges_between, gains_of
 from effcap.support.arrays import Floats, Integers
@@ -60,7 +60,7 @@ def channel_model(
         step_db = _SHARP_DB if is_sharp else _FINE_DB
         if channel.fading.shape is None:
             return _by_cell(channel.fading, violation, step_db)._replace(is_exact=channel.is_independent)
-        gains, weights, _ = cast(FrameFading, channel.fading).frames(_TILT)
+        gains, weights, _ = cast(FrameFading, channel.fading).frames(Focus(_TILT))
         return _by_cell(Discrete(equivalent(gains), probabilities=weights), violation, _FINE_DB)._replace(
             is_exact=False
         )

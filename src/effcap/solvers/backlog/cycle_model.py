@@ -29,9 +29,12 @@ class Cyclic(NamedTuple):
 
 
 def cycle_model(
-    arrivals: Cyclic, signal: Signal, menu: Menu, spare_frames: float, most_states: int, fineness: int = 1
+    arrivals: Cyclic, signal: Signal, menu: Menu, spare_frames: float, most_states: int, fineness: int, most_work: float
 ) -> QueueModel:
-    """The model, whose grid holds `spare_frames` of arrivals beyond the deadline. A huge deadline is shortened."""
+    """The model, whose grid holds `spare_frames` of arrivals beyond the deadline. A huge deadline is shortened.
+
+    `most_work` limits the states times the square of their band, which is what an exact solve costs.
+    """
     bits, period, deadline = arrivals[:3]
     rate = bits * menu.nats_per_bit / math.log(2)
     steps = fineness * max(_LEAST_STEPS * (2 if period > 1 else 1), math.ceil(rate / _RATE_STEP))
@@ -45,8 +48,12 @@ def cycle_model(
         states = period * levels(steps, deadline)
         return states <= most_states and states * min(most_bits / bits * steps, _MOST_AMOUNTS) <= _MOST_OPTIONS
 
+    def work(steps: int) -> float:
+        band = levels(steps, deadline) if period > 1 else min(most_bits / bits * steps, levels(steps, deadline))
+        return period * levels(steps, deadline) * band**2
+
     least = min(steps, math.ceil(rate / (4 * _RATE_STEP)) + 1)
-    while steps > least and not fits(steps, deadline):
+    while steps > least and not (fits(steps, deadline) and work(steps) <= most_work):
         steps = max(least, min(int(steps * 0.85), steps - 1))
     while deadline > 64 and not fits(steps, deadline):
         deadline, spare_frames = int(deadline * 0.8), max(spare_frames * 0.8, min(spare_frames, 32))

@@ -17,10 +17,11 @@ from effcap.solvers.scalar.named_policies import NAMED_POLICIES
 from effcap.solvers.setting import LN2, Setting
 from effcap.solvers.subchannels.search import Goal, Search, tilted
 from effcap.support import progress
-from effcap.support.arrays import Booleans, Values
+from effcap.support.arrays import Booleans, Floats, Values
 from effcap.support.errors import InputError
 from effcap.support.threads import worker_count
 
+_BAND_ROUNDS = 4  # of refitting where the frames are drawn
 _ENOUGH = 5e-4  # of the capacity: a greater standard error gets more frames
 _Step = Callable[[Search, Rule], tuple[Rule, int]]
 
@@ -90,18 +91,23 @@ def _each_point(setting: Setting, policy: FramePolicy, step_at: Callable[..., _S
             step = step_at(index, point)
             rule, status = step(search, Rule(*policy.rules[index].item()))
             if is_drawn:
-                weights, rows = search.sample.weights, search.rows
-                shares = (
-                    weights * rows[:, POWER]
-                    if point.beta == math.inf
-                    else tilted(weights, rows[:, RATE], point.beta)[1]
-                )
-                tilt = fading.tilt_for(shares + 1e-300)
-                for times in (1, 8):
-                    search = Search(policy, setting.signal, fading.frames(tilt, times), workers)
+                has_bands = cast(Floats, search.sample.energies).shape[1] > 1
+                for times in (0,) * (_BAND_ROUNDS * (has_bands and point.beta > 0)) + (1, 8):
+                    weights, rows = search.sample.weights, search.rows
+                    shares = (
+                        weights * rows[:, POWER]
+                        if point.beta == math.inf
+                        else tilted(weights, rows[:, RATE], point.beta)[1]
+                    )
+                    search = Search(
+                        policy,
+                        setting.signal,
+                        fading.frames(fading.focus_on(search.sample, shares + 1e-300), times),
+                        workers,
+                    )
                     rule, status = step(search, rule if status == MET else Rule(*policy.rules[index].item()))
                     errors[index] = search.standard_error(rule, point.beta, is_solved) / LN2
-                    if errors[index] <= _ENOUGH * _figures(search, rule, point, is_drawn)[0]:
+                    if times and errors[index] <= _ENOUGH * _figures(search, rule, point, is_drawn)[0]:
                         break
             policy.rules[index], results[index] = rule, (status, *_figures(search, rule, point, is_drawn))
             task.advance()
