@@ -37,8 +37,23 @@ def test_nulls_and_empty_frames_are_left_out_and_times_give_the_interval(tmp_pat
     np.savez(tmp_path / "h.npz", first=padded, second=H)
     with pytest.raises(InputError, match="several channel matrices"):
         read_csi(tmp_path / "h.npz")
-    with pytest.warns(EffcapWarning, match="subcarriers 0 are up to"):
-        assert read_csi(tmp_path / "h.npz", variable="first").gains == pytest.approx(GAINS)
+    guarded = read_csi(tmp_path / "h.npz", variable="first")
+    assert guarded.gains == pytest.approx(GAINS)
+    assert "left out as guards (0)" in guarded.source.summary
+
+
+def test_a_capture_wider_than_its_signal_keeps_the_signal(tmp_path):
+    noise = 0.01 * np.random.default_rng(1).normal(size=(20, 14, 2, 6)).view(complex)
+    np.save(tmp_path / "h.npy", np.concatenate([noise, H], axis=1))
+    assert read_csi(tmp_path / "h.npy").gains == pytest.approx(GAINS)
+
+
+def test_a_channel_that_stands_still_is_kept_and_a_towering_subcarrier_is_named(tmp_path):
+    np.save(tmp_path / "still.npy", np.repeat(H[:1], 20, axis=0))
+    assert read_csi(tmp_path / "still.npy").gains.shape == (20, 6, 2)
+    np.save(tmp_path / "tower.npy", np.concatenate([H, H, 100 * H[:, :1]], axis=1))
+    with pytest.warns(EffcapWarning, match=r"subcarriers \(12\) are up to"):
+        assert read_csi(tmp_path / "tower.npy").gains.shape == (20, 13, 2)
 
 
 def test_the_commands_take_matrices(cli):

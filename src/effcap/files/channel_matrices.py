@@ -22,7 +22,8 @@ PRESETS = {
 }
 
 _MOST_ANTENNAS = 8
-_NULL_DB, _STRAY_DB = -25.0, 12.0  # against the median subcarrier
+# Against a strong subcarrier, not the median one: a capture wider than its signal is mostly noise.
+_STRONG_QUANTILE, _NULL_DB, _STRAY_DB = 0.9, -25.0, 12.0
 
 
 def matrices_in(file: DataFile) -> dict[str, Any]:
@@ -146,14 +147,20 @@ def _without_gaps(matrices: Any, notes: list[str], warnings: list[str]) -> Any:
         raise InputError("every frame is zero, or has a value that is not finite")
     if empty := np.count_nonzero(~is_frame):
         notes.append(f"{empty:,} empty frames were left out: if the link was down there, its worst is missing")
-    means = powers[is_frame].mean(axis=0)
+    powers = powers[is_frame]
+    means = powers.mean(axis=0)
+    values = 1 + np.count_nonzero(np.diff(np.sort(powers, axis=0), axis=0), axis=0)
+    is_stuck = (means > 0) & (10 * values <= np.median(values[means > 0]))
+    if len(stuck := np.flatnonzero(is_stuck)):
+        notes.append(f"subcarriers stuck at a few values were left out as guards ({listing(stuck, 8)})")
     with np.errstate(divide="ignore"):
-        levels = 10 * np.log10(means / np.median(means[means > 0]))
-    if len(nulls := np.flatnonzero(levels < _NULL_DB)):
+        levels = 10 * np.log10(means / np.quantile(means[(means > 0) & ~is_stuck], _STRONG_QUANTILE, method="lower"))
+    is_null = ~is_stuck & (levels < _NULL_DB)
+    if len(nulls := np.flatnonzero(is_null)):
         notes.append(f"{len(nulls):,} null subcarriers were left out ({listing(nulls, 8)})")
-    if len(strays := np.flatnonzero(levels > _STRAY_DB)):
+    if len(strays := np.flatnonzero(~is_stuck & (levels > _STRAY_DB))):
         warnings.append(
-            f"subcarriers {listing(strays, 8)} are up to {levels.max():.0f} dB above the median, as guard bands that "
-            "hold no measurement can be, and were left out; to keep them, give the gains to Subchannels"
+            f"some subcarriers ({listing(strays, 8)}) are up to {levels[strays].max():.0f} dB above the strong ones; "
+            "if they are guard bands that hold no measurement, set them to zero"
         )
-    return matrices[is_frame][:, (levels >= _NULL_DB) & (levels <= _STRAY_DB)]
+    return matrices[is_frame][:, ~is_stuck & ~is_null]

@@ -127,12 +127,13 @@ def _packets(trace: PacketTrace) -> Inspection:
 def _subchannels(channel: Subchannels) -> Inspection:
     gains = channel.frames().gains
     levels = 10 * np.log10(np.maximum(gains.mean(axis=0), 1e-300))
+    streams = 10 * np.log10(np.maximum(gains.mean(axis=(0, 1)), 1e-300))
     figures = [
         (Figure("kind", "Kind"), "channel matrices"),
         (Figure("frames", "Frames"), len(gains)),
         (Figure("subcarriers", "Subcarriers"), gains.shape[1]),
         (Figure("streams", "Streams"), gains.shape[2]),
-        (Figure("stream_db", "Mean gain of each stream", "dB"), 10 * np.log10(gains.mean(axis=(0, 1)).clip(1e-300))),
+        (Figure("stream_db", "Mean gain of each stream", "dB"), streams.round(12) + 0.0),
         (
             Figure("range_db", "Mean gains across the band", "dB"),
             (float(levels[:, 0].min()), float(levels[:, 0].max())),
