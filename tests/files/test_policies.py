@@ -124,7 +124,7 @@ def test_stored_files_of_each_version_still_open(path):
     ("change", "words"),
     [
         ({"format": "other"}, "not a saved policy"),
-        ({"format_version": 2}, "upgrade effcap"),
+        ({"format_version": 99}, "upgrade effcap"),
         ({"powers": [[1]]}, "powers of shape"),
         ({"gains": [2, 1], "powers": [[1, 1]]}, "increasing order"),
         ({"gains": [1, 2], "powers": [[1, -1]]}, r"powers\[0, 1\] is -1"),

@@ -167,3 +167,15 @@ def test_inspect_shows_the_rate_and_the_bursts_and_a_capture_goes_to_a_design(cl
     )
     sized = cli(f"design --traffic call.pcap --where flow=1 {link} --json")
     assert sized["snr_db"] == pytest.approx(10 * np.log10((2 ** (160 / 180) - 1) / 4), abs=0.01)
+
+
+def test_times_may_carry_their_units(write):
+    path = write("time,bytes\n0 ms,10\n900 ms,20\n1.25 s,30\n")
+    assert read_traffic(path).times == pytest.approx([0, 0.9, 1.25])
+    with pytest.raises(InputError, match="carry their own unit"):
+        read_traffic(path, time_unit="ms")
+
+
+def test_a_point_beside_decimal_commas_is_not_taken_for_a_fraction(write):
+    with pytest.raises(InputError, match=r"line 3 has '1\.155'"):
+        read_traffic(write("time_s;bytes\n0,5;784\n0,75;1.155\n"))

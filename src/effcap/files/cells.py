@@ -67,6 +67,11 @@ def parse(text: str, decimal: str = ".") -> Number | None:
     return Number(complex(float(match[1] or 0), float(match[2] + (match[3] or match[4] or "1"))))
 
 
+def is_grouped(text: str, decimal: str) -> bool:
+    """Whether the cell could be a number with its thousands set apart."""
+    return bool(_GROUPED[decimal].fullmatch(tidy(text)))
+
+
 def is_number(text: str) -> bool:
     """Whether the cell holds a value under either decimal mark."""
     return text == UNSAVED or (not is_missing(text) and (parse(text) is not None or parse(text, ",") is not None))

@@ -118,9 +118,11 @@ def _exact_times(first_cell: str) -> Parser:
 
 
 def _seconds_in_a_unit(table: Table, index: int, asked: str | None, notes: list[str]) -> float:
+    head = [cell for cell in table.head(index) if not cells.is_missing(cell)]
+    if asked is not None and timestamps.has_unit(head[0]):
+        raise InputError(f"the times in column {table.label(index)} carry their own unit, so it takes no time unit")
     if asked is not None:
         return _SECONDS_IN[choose("time_unit", asked, _SECONDS_IN)]
-    head = [cell for cell in table.head(index) if not cells.is_missing(cell)]
     if stated := timestamps.seconds_per_unit(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[index]), head[0]):
         return stated
     if not any(re.search(r"[.,]\d|\de-", cell.lower()) for cell in head):
@@ -159,7 +161,9 @@ def packet_columns(tables: list[Table], chosen: object, unit: str | None, time_u
         raise InputError(f"column {table.label(clock)} starts with no times")
     unit, seconds = _size_unit(table, size, unit, notes), _seconds_in_a_unit(table, clock, time_unit, notes)
     parsers, is_gap = {index: labels.parser for index, labels in flows.items()}, _said(table, clock) & _GAP
-    if not is_gap and not abs(cells.share(head[0])) < 1e6:
+    if timestamps.has_unit(head[0]):
+        parsers[clock] = timestamps.CLOCK
+    elif not is_gap and not abs(cells.share(head[0])) < 1e6:
         parsers[clock] = _exact_times(head[0])
     moments, lengths, *codes = table.read([clock, size, *flows], parsers)
     times, sizes = moments.values * seconds, lengths.values * BITS_IN[unit]

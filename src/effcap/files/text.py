@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from effcap.files import cells, dialect, limits
-from effcap.files.table import NO_PARSERS, Column, Conditions, Hints, Parser, Parsers, Table, convert
+from effcap.files.table import NO_PARSERS, Column, Conditions, Hints, Parser, Parsers, Table, convert, decimal_mark
 from effcap.support.errors import InputError, library_warnings_off
 from effcap.support.names import option
 from effcap.support.threads import ordered_map, worker_count
@@ -110,7 +110,9 @@ class TextTable(Table):
         decimal = self._dialect.decimal
         # The first lines may have held only whole numbers, which settle nothing.
         if self._hints.decimal is None and decimal == "," and not any("," in text for text in texts):
-            decimal = "."
+            could_be_thousands = all(cells.is_grouped(text, ",") for text in texts if "." in text)
+            if not (could_be_thousands and decimal_mark(cell for row in self._first_rows for cell in row) == ","):
+                decimal = "."
         return convert(
             texts, self.label(index), decimal, self._hints, units, lambda row: f"{self._line_word} {numbers[row]:,}"
         )

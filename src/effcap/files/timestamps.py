@@ -22,12 +22,15 @@ _UNITS = {
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/.](\d\d)[-/.](\d\d)[T _])?(?:(\d\d?)[:.](\d\d)[:.])(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|([+-]\d\d):?(\d\d))?"
 )
+_WITH_UNIT = re.compile(rf"(.*\d) ?({'|'.join(_UNITS)})")
 _EPOCH = datetime.date(2000, 1, 1).toordinal()
 _JITTER = 0.25  # of the interval
 
 
 def clock_seconds(text: str) -> float:
-    """A plain number, a time of day, or a date and a time, the year first. Anything else is NaN."""
+    """A number, perhaps with its unit; a time of day; or a date and a time, the year first. Anything else is NaN."""
+    if match := _WITH_UNIT.fullmatch(text.strip(' "')):
+        return cells.share(match[1]) * _UNITS[match[2]]
     if not (match := _CLOCK.fullmatch(text.strip(' "'))):
         return cells.share(text)
     year, month, day, hours, minutes, seconds, zone_hours, zone_minutes = match.groups()
@@ -42,9 +45,14 @@ def clock_seconds(text: str) -> float:
 CLOCK = Parser(clock_seconds)
 
 
+def has_unit(cell: str) -> bool:
+    """Whether the cell is like `12 ms`."""
+    return bool(_WITH_UNIT.fullmatch(cell.strip(' "')))
+
+
 def seconds_per_unit(name: str, first_cell: str) -> float | None:
     """What the column counts, if its name, its form or the size of a Unix time says so."""
-    if _CLOCK.fullmatch(first_cell.strip(' "')):
+    if has_unit(first_cell) or _CLOCK.fullmatch(first_cell.strip(' "')):
         return 1.0
     if stated := [_UNITS[word] for word in words(name) if word in _UNITS]:
         return stated[-1]
