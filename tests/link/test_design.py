@@ -98,7 +98,9 @@ def test_a_doppler_design_holds_in_a_separate_simulation(doppler, most_db, naive
 
 def test_a_nearly_steady_channel_gets_no_needless_margin():
     sized = design("16qam", "rician:k=10", rate=3e5, doppler=400, **LOOSE)
-    assert 0.5e-2 < simulate(sized, frames=2e7, seed=5).violation(10) <= 1e-2
+    # The tail is a cliff here, so the margin shows in the load that it can bear: 0.3% more is 0.02 dB.
+    met, overloaded = (simulate(sized, arrival=more * 3e5 / 180e3, frames=4e6, seed=5) for more in (1, 1.003))
+    assert met.violation(10) <= 1e-2 < overloaded.violation(10)
 
 
 def test_max_rate_under_doppler_reverses_design():
@@ -132,7 +134,6 @@ def test_a_trace_design_holds_each_sample_for_its_interval():
         ("rayleigh", {"bandwidth": 180}, "at least 1"),
         ("rayleigh", {"frame": None}, "frame is needed"),
         ("rayleigh", {"doppler": 10, "violation": 1e-9}, "the least that can be sized"),
-        ("nakagami:m=2", {"doppler": 10}, "Rayleigh or Rician"),
         ([1.0, 2.0], {}, "interval"),
         (
             Trace(np.random.default_rng(0).exponential(size=1000), interval=1e-3),

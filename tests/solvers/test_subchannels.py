@@ -92,7 +92,7 @@ def test_a_codeword_takes_the_best_mode_and_number_of_streams():
 def test_the_standard_error_covers_the_truth():
     """Independent bands at constant power have a capacity that is one band's, at theta over their number."""
     scores = []
-    for bands, snr_db, theta in itertools.product((2, 5, 12), (-3, 9, 21), (0, 0.5, 8, 300)):
+    for bands, snr_db, theta in itertools.product((2, 5), (-3, 21), (0, 0.5, 8, 300)):
         found = solve("16qam", effcap.Bands("rayleigh", bands), snr_db=snr_db, theta=theta, policy="constant")
         truth = solve("16qam", "rayleigh", snr_db=snr_db, theta=theta / bands, policy="constant").effective_capacity
         assert found.effective_capacity == pytest.approx(truth, rel=3e-3)

@@ -55,6 +55,8 @@ def design(settings: Settings) -> None:
     best = ranking.best
     if best.confirmation is None:
         settings.ignore([options.SEED], "on a design that needs no simulation")
+    if best.fading.shape is None and best.fading.gain_scale == 1:
+        settings.ignore([options.ALLOCATION], f"on {best.fading.name}, whose frames have one gain")
     output.emit(settings, ranking, *signals, fading, best.traffic, saved=output.export(settings, best))
     output.plot(settings, lambda plots: _draw(plots, best, settings[VIEW]))
 

@@ -64,7 +64,7 @@ class _Screen:
             return
         if sys.stderr.isatty():
             self._draw(description, share)
-        elif share > 0:
+        elif 0 < share < 1:
             announce(f"{description}: {share:.0%}, about {(now - self._start) * (1 / share - 1):.0f} s left")
             self._next = now + _LOG_INTERVAL
 
