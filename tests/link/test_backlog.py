@@ -165,6 +165,13 @@ def test_sleep_makes_the_policy_send_in_fewer_frames():
     assert sleeping.drawn_power < 0.7 * (10 ** (awake.average_dbm / 10 - 3) + 1e-3 * awake.awake_share)
 
 
+def test_no_frame_wakes_for_a_crumb_of_a_packet():
+    traffic = "poisson:size=150B,interval=15ms"
+    sized = design("16qam", "rayleigh", traffic=traffic, delay=0.015, violation=1e-2, **BAND)
+    bits = sized.run(np.random.default_rng(0).exponential(size=5000)).bits
+    assert bits[bits > 0].min() > 0.01
+
+
 def test_the_free_cap_is_free_and_a_much_lower_one_is_not():
     sized = design("16qam", "rayleigh", **STEADY | {"violation": 1e-4})
     free, dear = (

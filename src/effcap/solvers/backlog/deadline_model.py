@@ -66,6 +66,8 @@ def deadline_model(
         small = np.linspace(0, min(most_bits, 3 * max(per_frame, min(burst, most_bits) / 2)), _AMOUNTS - 5)
         amounts = np.unique(np.append(small, most_bits - (most_bits - small[-1]) * np.linspace(1, 0, 7)))
         amounts = amounts[np.diff(amounts, append=math.inf) > 1e-6 * most_bits]
+        # Sums that fell a hair short of a packet would leave a crumb, which delays it and wakes the radio.
+        amounts = np.minimum(amounts * (1 + 1e-8), most_bits)
     moves, late, shed = _next_frame(grid, bursts, sizes, min(float(bursts.weights @ allowed), _LONGEST), drop_late)
     return QueueModel(
         layout=grid.layout,
