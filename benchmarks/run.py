@@ -234,7 +234,26 @@ def ratios() -> Rows:
             )
 
 
-SECTIONS = {section.__name__: section for section in (against_peers, against_solve, growth, jobs, ratios)}
+def links() -> Rows:
+    """Packets and sub-channels, on all cores, once compiled."""
+    yield "Job", "Time"
+    packets = LINK | {"rate": None, "traffic": "poisson:size=150B,interval=15ms", "violation": 1e-2}
+    for job, work in {
+        "The backlog policy, steady arrivals, 1e-5": lambda: effcap.design(
+            "64qam", "rayleigh", policy="backlog", violation=1e-5, **LINK
+        ),
+        "The backlog policy, Poisson packets at 40 Hz, 1e-2": lambda: effcap.design(
+            "64qam", "rayleigh", doppler=40, **packets
+        ),
+        "A solve on 2 × 4 antennas": lambda: effcap.solve("64qam", "rayleigh:transmit=2,receive=4", **CASE),
+        "A solve on 2 × 2 antennas and 24 subcarriers": lambda: effcap.solve(
+            "64qam", "etu:bandwidth=1.44MHz,subcarriers=24,transmit=2,receive=2", **CASE
+        ),
+    }.items():
+        yield job, spoken(seconds(work, 1))
+
+
+SECTIONS = {section.__name__: section for section in (against_peers, against_solve, growth, jobs, links, ratios)}
 
 
 def main(*names: str) -> None:

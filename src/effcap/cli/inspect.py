@@ -14,13 +14,13 @@ from effcap.support.settings import Settings
 
 FILE = Option(
     "file",
-    "A trace, a Markov chain, a constellation, a rate table, packets or a saved policy; - for standard input.",
+    "A trace, a chain, channel matrices, a signal, packets or a saved policy; - for standard input.",
     form=Form.INPUT,
     required=True,
 )
 KIND = Option(
     "kind",
-    "fading, signal or traffic: read it as that option would. By default, whichever fits.",
+    "fading, signal or traffic: read it as --fading, --signal or --traffic would. By default, whichever fits.",
     "signal",
     choices=("fading", "signal", "traffic"),
 )
