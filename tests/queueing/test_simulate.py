@@ -119,7 +119,7 @@ def test_a_constant_rate_builds_no_queue():
         ({"seed": -1}, "seed is -1"),
         ({"arrival": 0}, "arrival is 0"),
         ({"doppler": 10}, "needs the frame's length"),
-        ({"doppler": 10, "frame": 1e-3}, "needs Rayleigh or Rician"),
+        ({"fading": Trace([1.0, 2.0]), "doppler": 10, "frame": 1e-3}, "its own order in time"),
         (
             {"fading": "rayleigh", "doppler": 10, "frame": 1e-3, "method": "tilted", "arrival": 0.1},
             "needs independent frames",
