@@ -149,8 +149,8 @@ def build_link(
     law, is_equal = allocated(as_fading(fading).in_band(radio.bandwidth), waveform.allocation, policy)
     if law.is_measured and law.interval is None:
         raise InputError(
-            f"{law.name} needs the time between its samples, as {option('interval')}. "
-            "To treat the samples as independent frames, pass Discrete(gains)"
+            f"{law.name} needs the time between its samples, as {option('interval')}"
+            + ". To treat the samples as independent frames, pass Discrete(gains)" * (law.shape is None)
         )
     if supply.min_bits_per_joule is not None and supply.circuit_power is None:
         raise InputError("min_bits_per_joule needs circuit_power, in watts, which may be 0")
