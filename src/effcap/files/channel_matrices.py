@@ -11,9 +11,9 @@ from effcap.fading.subchannels import Subchannels
 from effcap.files import timestamps
 from effcap.files.columns import words
 from effcap.files.opening import DataFile, PathLike, reading
-from effcap.support.errors import InputError, warn
+from effcap.support.errors import InputError
 from effcap.support.names import choose, listing, option, simplify
-from effcap.support.source import Source, with_name
+from effcap.support.source import Source, as_read
 
 AXES = ("frame", "subcarrier", "receive", "transmit")
 PRESETS = {
@@ -81,9 +81,7 @@ def read_csi(
             identity=file.identity,
             timestamps=timed_by,
         )
-    for text in source.warnings:
-        warn(text)
-    return with_name(channel, file.name, source)
+    return as_read(channel, source)
 
 
 def _chosen(matrices: dict[str, Any], variable: str | None) -> tuple[str, Any]:

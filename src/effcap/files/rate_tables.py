@@ -10,9 +10,9 @@ from effcap.files.opening import PathLike, reading
 from effcap.files.table import SHARES, Hints, Table
 from effcap.signals.rate_table import MOST_MODES, RateTable
 from effcap.support.arrays import Floats
-from effcap.support.errors import InputError, warn
+from effcap.support.errors import InputError
 from effcap.support.names import listing
-from effcap.support.source import Source, with_name
+from effcap.support.source import Source, as_read
 
 _THRESHOLD = {*levels.SNR_WORDS, "threshold", "thresholds"}
 _PER_SYMBOL, _PER_BIT = re.compile(r"(?<![a-z])(es\W?_?n[0o]|c/n)(?![a-z])"), re.compile(r"(?<![a-z])eb\W?_?n[0o]")
@@ -75,9 +75,7 @@ def read_rate_table(
         warnings=tuple(f"{file.name}: {text}" for text in warnings),
         identity=file.identity,
     )
-    for text in source.warnings:
-        warn(text)
-    return with_name(modes, file.name, source)
+    return as_read(modes, source)
 
 
 def _numbers(table: Table, index: int) -> Floats:

@@ -10,9 +10,9 @@ from effcap.files.columns import Where, narrowed
 from effcap.files.opening import DataFile, PathLike, reading
 from effcap.files.table import ArrayTable, Hints
 from effcap.support.arrays import Floats
-from effcap.support.errors import InputError, warn
+from effcap.support.errors import InputError
 from effcap.support.names import listing, simplify
-from effcap.support.source import Source, with_name
+from effcap.support.source import Source, as_read
 from effcap.traffic.trace import PacketTrace
 
 _LISTED = 8
@@ -64,9 +64,7 @@ def read_traffic(
             warnings=tuple(f"{file.name}: {text}" for text in warnings),
             identity=file.identity,
         )
-    for text in source.warnings:
-        warn(text)
-    return with_name(trace, file.name, source)
+    return as_read(trace, source)
 
 
 def holds_traffic(path: DataFile) -> bool:

@@ -4,6 +4,7 @@ import dataclasses
 from typing import ClassVar, NamedTuple, TypeVar
 
 from effcap.support.display import Displayed, Figure
+from effcap.support.errors import warn
 
 
 class FileIdentity(NamedTuple):
@@ -70,6 +71,13 @@ def with_name(thing: _Thing, name: str, source: Source | None = None) -> _Thing:
     """The newly made `thing`, given its name and where it came from."""
     thing._name, thing._source = name, source
     return thing
+
+
+def as_read(thing: _Thing, source: Source) -> _Thing:
+    """The newly read `thing`, named after its file, once the reading's warnings are given."""
+    for text in source.warnings:
+        warn(text)
+    return with_name(thing, source.file, source)
 
 
 def source_warnings(*things: Named | None) -> list[str]:
