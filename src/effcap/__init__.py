@@ -31,15 +31,15 @@ if TYPE_CHECKING:
     from effcap.fading.rician import Rician as Rician
     from effcap.fading.subchannels import Subchannels as Subchannels
     from effcap.fading.trace import Trace as Trace
-    from effcap.files.channel_matrices import read_csi as read_csi
-    from effcap.files.constellations import read_constellation as read_constellation
-    from effcap.files.error_curves import read_error_curves as read_error_curves
-    from effcap.files.fadings import read_markov as read_markov
-    from effcap.files.fadings import read_trace as read_trace
-    from effcap.files.policies import load_policy as load_policy
-    from effcap.files.policies import save_policy as save_policy
-    from effcap.files.rate_tables import read_rate_table as read_rate_table
-    from effcap.files.traffic import read_traffic as read_traffic
+    from effcap.files.channels.fadings import read_markov as read_markov
+    from effcap.files.channels.fadings import read_trace as read_trace
+    from effcap.files.channels.matrices import read_csi as read_csi
+    from effcap.files.policies.saving import load_policy as load_policy
+    from effcap.files.policies.saving import save_policy as save_policy
+    from effcap.files.signals.constellations import read_constellation as read_constellation
+    from effcap.files.signals.error_curves import read_error_curves as read_error_curves
+    from effcap.files.signals.rate_tables import read_rate_table as read_rate_table
+    from effcap.files.traffic.packets import read_traffic as read_traffic
     from effcap.link.backlog_table import BacklogTable as BacklogTable
     from effcap.link.design import design as design
     from effcap.link.design import max_rate as max_rate
@@ -102,12 +102,12 @@ _HOME_OF = {
     "Markov": "fading.markov",
     "as_fading": "channels.names",
     "Trace": "fading.trace",
-    "read_markov": "files.fadings",
-    "read_constellation": "files.constellations",
-    "load_policy": "files.policies",
-    "save_policy": "files.policies",
-    "read_rate_table": "files.rate_tables",
-    "read_trace": "files.fadings",
+    "read_markov": "files.channels.fadings",
+    "read_constellation": "files.signals.constellations",
+    "load_policy": "files.policies.saving",
+    "save_policy": "files.policies.saving",
+    "read_rate_table": "files.signals.rate_tables",
+    "read_trace": "files.channels.fadings",
     "design": "link.design",
     "max_rate": "link.design",
     "Design": "link.result",
@@ -134,16 +134,16 @@ _HOME_OF = {
     "Video": "traffic.video",
     "PacketTrace": "traffic.trace",
     "as_traffic": "traffic.registry",
-    "read_traffic": "files.traffic",
+    "read_traffic": "files.traffic.packets",
     "Playback": "queueing.playback",
     "BacklogTable": "link.backlog_table",
     "Antennas": "channels.antennas",
     "Bands": "channels.bands",
     "Multipath": "fading.multipath",
     "Subchannels": "fading.subchannels",
-    "read_csi": "files.channel_matrices",
+    "read_csi": "files.channels.matrices",
     "ErrorCurves": "signals.error_curves",
-    "read_error_curves": "files.error_curves",
+    "read_error_curves": "files.signals.error_curves",
     "explain": "link.explain",
     "Explanation": "link.explain",
     "FirmwareTable": "link.firmware",

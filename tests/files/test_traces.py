@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from effcap import EffcapWarning, InputError, read_trace
-from effcap.files import limits
+from effcap.files.formats import limits
 
 DB = [12.5, -3.25, 0.0, 7.0, -30.0]
 GAINS = 10 ** (np.array(DB) / 10)

@@ -221,7 +221,9 @@ def test_saved_bets_are_the_same_policy(tmp_path):
     runs = (simulate(one, frames=2e4, seed=0).to_dict() for one in (best, effcap.load_policy(path)))
     assert next(runs) == next(runs)
     document = json.loads(path.read_text())
-    document["bets"]["levels"] = effcap.files.packed.packed(np.full(document["bets"]["levels"]["shape"], 10**6), "<i4")
+    document["bets"]["levels"] = effcap.files.policies.packed.packed(
+        np.full(document["bets"]["levels"]["shape"], 10**6), "<i4"
+    )
     path.write_text(json.dumps(document))
     with pytest.raises(InputError, match="an index of its stakes"):
         effcap.load_policy(path)

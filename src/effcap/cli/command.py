@@ -70,7 +70,7 @@ def check_before_work(settings: Settings, listed: Sequence[Option], inputs: Iter
     outputs = {option: settings.peek(option) for option in listed if option.formats and option in settings}
     if not outputs:
         return
-    from effcap.files.opening import identity_of
+    from effcap.files.formats.opening import identity_of
     from effcap.files.writing import output_format, resolved
 
     typed = [str(settings.peek(option)) for option in listed if option.form is Form.INPUT and option in settings]

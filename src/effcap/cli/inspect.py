@@ -21,9 +21,9 @@ _SOLVED = {"signal": "Signal", "fading": "Fading", "policy": "Policy", "snr_db":
 @command(*contents.OPTIONS, options.JSON, *options.PLOTTING, positional=FILE)
 def inspect(settings: Settings) -> None:
     """Show what a file holds, what was skipped, and which laws fit it."""
+    from effcap.files.formats.opening import DataFile
     from effcap.files.inspection import inspect_thing
-    from effcap.files.opening import DataFile
-    from effcap.files.policies import holds_policy, load_policy
+    from effcap.files.policies.saving import holds_policy, load_policy
     from effcap.link.firmware import FirmwareTable
 
     file = DataFile(settings[FILE])

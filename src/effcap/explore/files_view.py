@@ -10,13 +10,13 @@ from effcap.explore import recipes
 from effcap.explore.charts import charts_of
 from effcap.explore.forms import FILE, key_of
 from effcap.explore.request import Request
-from effcap.files import captures
+from effcap.files.channels.levels import names_channel
+from effcap.files.formats.opening import DataFile, reading
+from effcap.files.formats.table import Hints
 from effcap.files.inspection import inspect_thing
-from effcap.files.levels import names_channel
 from effcap.files.named import reading_keywords
-from effcap.files.opening import DataFile, reading
-from effcap.files.policies import holds_policy
-from effcap.files.table import Hints
+from effcap.files.policies.saving import holds_policy
+from effcap.files.traffic import captures
 from effcap.questions import contents
 from effcap.support import options
 from effcap.support.display import as_parts

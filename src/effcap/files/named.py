@@ -41,12 +41,12 @@ def signal_or_file(signal: Any, **reading: Any) -> Signal:
     if not is_path(signal, as_signal):
         _refuse_options(as_signal(signal).name, reading)
         return as_signal(signal)
-    from effcap.files import columns, opening
-    from effcap.files.constellations import read_constellation
-    from effcap.files.error_curves import holds_error_curves, read_error_curves
-    from effcap.files.fadings import refuse_channel_matrices
-    from effcap.files.rate_tables import read_rate_table, threshold_columns
-    from effcap.files.table import Hints
+    from effcap.files.channels.fadings import refuse_channel_matrices
+    from effcap.files.formats import columns, opening
+    from effcap.files.formats.table import Hints
+    from effcap.files.signals.constellations import read_constellation
+    from effcap.files.signals.error_curves import holds_error_curves, read_error_curves
+    from effcap.files.signals.rate_tables import read_rate_table, threshold_columns
 
     with opening.reading(signal) as file:
         refuse_channel_matrices(file, reading.get("variable"))
@@ -70,8 +70,8 @@ def fading_or_file(fading: Any, **reading: Any) -> Fading:
     if not is_path(fading, as_fading):
         _refuse_options(as_fading(fading).name, reading)
         return as_fading(fading)
-    from effcap.files.fadings import read_fading
-    from effcap.files.traces import TraceOptions
+    from effcap.files.channels.fadings import read_fading
+    from effcap.files.channels.traces import TraceOptions
 
     axes = reading.pop("axes", None)
     return read_fading(fading, TraceOptions(**reading), axes)
@@ -82,7 +82,7 @@ def traffic_or_file(traffic: Any, **reading: Any) -> Traffic:
     if not is_path(traffic, as_traffic):
         _refuse_options(as_traffic(traffic).name, reading)
         return as_traffic(traffic)
-    from effcap.files.traffic import read_traffic
+    from effcap.files.traffic.packets import read_traffic
 
     return read_traffic(traffic, **reading)
 
@@ -91,7 +91,7 @@ def reading_keywords(settings: Settings, wanted: Any) -> dict[str, Any]:
     """Those of the `wanted` options that were given, as a reader takes them."""
     found = {name: value for name, value in settings.keywords(wanted).items() if value is not False}
     if "where" in found:
-        from effcap.files.columns import where_from
+        from effcap.files.formats.columns import where_from
 
         found["where"] = where_from(found["where"])
     if "missing" in found:

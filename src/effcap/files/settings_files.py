@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from effcap.files.opening import reading
+from effcap.files.formats.opening import reading
 from effcap.support import options
 from effcap.support.errors import InputError, warn
 from effcap.support.names import choose

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from effcap.files.opening import PathLike, expanded, identity_of
+from effcap.files.formats.opening import PathLike, expanded, identity_of
 from effcap.support.errors import InputError
 from effcap.support.source import FileIdentity
 from effcap.support.storage import atomic_path

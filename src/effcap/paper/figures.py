@@ -9,7 +9,7 @@ import numpy as np
 
 from effcap.analysis.efficiency import solve_efficient
 from effcap.analysis.wideband import wideband
-from effcap.files.opening import PathLike, expanded
+from effcap.files.formats.opening import PathLike, expanded
 from effcap.files.writing import write_csv
 from effcap.solvers.solve import solve
 from effcap.support.errors import InputError

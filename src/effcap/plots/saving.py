@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from effcap.files.opening import PathLike
+from effcap.files.formats.opening import PathLike
 from effcap.files.writing import output_format, writing
 from effcap.plots.canvas import CATEGORIES, CURVE, LIMIT, curves
 from effcap.plots.styles import saving_settings

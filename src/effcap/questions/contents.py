@@ -47,7 +47,7 @@ def contents_of(settings: Settings, file: Any) -> Any:
 
 
 def _is_traffic(file: Any) -> bool:
-    from effcap.files.traffic import holds_traffic
+    from effcap.files.traffic.packets import holds_traffic
 
     with contextlib.suppress(InputError):  # the other readers will say what is wrong
         return holds_traffic(file)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from effcap.files.opening import PathLike
+from effcap.files.formats.opening import PathLike
 from effcap.files.writing import output_format, write_csv, write_mat, writing
 from effcap.sweeps.options import OUT
 from effcap.sweeps.results import INPUTS

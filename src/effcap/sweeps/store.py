@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from effcap.files.opening import PathLike
+from effcap.files.formats.opening import PathLike
 from effcap.files.writing import resolved
 from effcap.support.errors import InputError
 from effcap.support.storage import atomic_path, read_checked, write_checked

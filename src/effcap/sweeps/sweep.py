@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
-from effcap.files.opening import PathLike
+from effcap.files.formats.opening import PathLike
 from effcap.support import progress
 from effcap.support.errors import InputError, warn
 from effcap.support.threads import worker_count

@@ -1,0 +1,1 @@
+"""Readers of traces, chains and channel matrices."""

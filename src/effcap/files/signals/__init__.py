@@ -1,0 +1,1 @@
+"""Readers of constellations, tables of modes and error curves."""
