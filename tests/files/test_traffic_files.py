@@ -178,8 +178,7 @@ def test_times_may_carry_their_units(write):
 
 
 def test_a_point_beside_decimal_commas_is_not_taken_for_a_fraction(write):
-    with pytest.raises(InputError, match=r"line 3 has '1\.155'"):
-        read_traffic(write("time_s;bytes\n0,5;784\n0,75;1.155\n"))
+    assert read_traffic(write("time_s;bytes\n0,5;784\n0,75;1.155\n")).sizes.tolist() == [8 * 784, 8 * 1155]
 
 
 def test_a_tables_own_flow_column_chooses(write):

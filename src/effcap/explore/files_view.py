@@ -10,12 +10,12 @@ from effcap.explore import recipes
 from effcap.explore.charts import charts_of
 from effcap.explore.forms import FILE, key_of
 from effcap.explore.request import Request
-from effcap.files.channels.levels import names_channel
 from effcap.files.formats.opening import DataFile, reading
 from effcap.files.formats.table import Hints
 from effcap.files.inspection import inspect_thing
 from effcap.files.named import reading_keywords
 from effcap.files.policies.saving import holds_policy
+from effcap.files.roles import names_channel
 from effcap.files.traffic import captures
 from effcap.questions import contents
 from effcap.support import options
@@ -23,10 +23,9 @@ from effcap.support.display import as_parts
 from effcap.support.errors import InputError
 
 _MOST_OFFERED, _FEW_VALUES = 200, 8
-_FOR_A_SIGNAL = {options.VARIABLE: options.SIGNAL_VARIABLE, options.DECIMAL: options.SIGNAL_DECIMAL}
 _RENAMED = {
-    "signal": _FOR_A_SIGNAL | {options.WHERE: options.SIGNAL_WHERE},
-    "traffic": {options.WHERE: options.TRAFFIC_WHERE},
+    role: {plain: own for own, plain in options.PLAIN_FORM.items() if own.key.startswith(role)}
+    for role in ("signal", "traffic")
 }
 
 
@@ -64,7 +63,7 @@ def offer(request: Request) -> dict[str, Any]:
     """Values that the file suggests for the reader's questions, by option."""
     offers: dict[str, list[str]] = {}
     with contextlib.suppress(InputError), reading(_file(request)) as file:  # `show` says what is wrong
-        if captures.is_capture(file.content):
+        if file.is_capture:
             return {"where": [f"flow={flow[0]}" for flow in captures.read_capture(file.content).flows[:_MOST_OFFERED]]}
         tables = file.tables(Hints(request.typed.get(options.DECIMAL.flag)))
         table = next((one for one in tables if one.title == request.typed.get(options.VARIABLE.flag)), tables[0])

@@ -12,9 +12,6 @@ from effcap.support.errors import InputError
 from effcap.support.names import split_names, unknown
 from effcap.support.option import Form, Option
 
-SIGNAL_READING = (
-    options.SIGNAL_VARIABLE, options.SIGNAL_WHERE, options.QUADRANT, options.SIGNAL_DECIMAL, options.MODE_RATES,
-)  # fmt: skip
 COMPARED = (options.SIGNAL, options.FADING, options.POLICY)
 FILE = Option("file", "One that was dropped here.", form=Form.INPUT)
 TABLE = (options.POWER_STEP, options.MARGIN, options.POINTS)
@@ -26,7 +23,7 @@ FORMS: dict[str, tuple[Option, ...]] = {
         options.PEAK,
         options.TB,
         *options.FADING_OPTIONS,
-        *SIGNAL_READING,
+        *options.SIGNAL_READING,
     ),
     "link": (*link.OPTIONS, *TABLE),
     "files": (FILE, *contents.OPTIONS),

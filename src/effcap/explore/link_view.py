@@ -79,12 +79,12 @@ def _python(request: Request, question: link.Asked, ranking: Ranking) -> str:
         range(len(signals)),
         key=lambda at: len(signals[at].name) * ranking.best.signal.name.startswith(signals[at].name),
     )
-    traffic, takes_where = keywords.get("traffic"), fading.source is None
+    traffic, takes_plain = keywords.get("traffic"), fading.source is None
     if traffic is not None:
         keywords = keywords | {
-            "traffic": recipes.traffic_code(traffic, settings[options.TRAFFIC], settings, takes_where)
+            "traffic": recipes.traffic_code(traffic, settings[options.TRAFFIC], settings, takes_plain)
         }
-    signal = recipes.signal_code(signals[best], names[best], settings, takes_where and not (traffic and traffic.source))
+    signal = recipes.signal_code(signals[best], names[best], settings, takes_plain and not (traffic and traffic.source))
     sizing = recipes.call("design", signal, recipes.fading_code(fading, settings[link.FADING], settings), **keywords)
     return f"import effcap\n\nlink = {sizing}\nprint(link)\nprint(effcap.explain(link))"
 

@@ -11,7 +11,7 @@ import numpy as np
 import effcap
 from effcap.explore import limits, recipes
 from effcap.explore.charts import Chart, axis, series
-from effcap.explore.forms import COMPARED, FORMS, SIGNAL_READING, Typed
+from effcap.explore.forms import COMPARED, FORMS, Typed
 from effcap.explore.request import Request, saved
 from effcap.files.named import load_fading, load_signal
 from effcap.plots.results import aspects, gain_range
@@ -54,7 +54,7 @@ def _curve(request: Request, names: tuple[str, ...]) -> _Curve:
     """Options for reading go only to a curve that has such a file."""
     own = request._replace(typed=request.typed | {one.flag: name for one, name in zip(COMPARED, names, strict=True)})
     parts = []
-    for option, reading in ((options.SIGNAL, SIGNAL_READING), (options.FADING, options.FADING_OPTIONS)):
+    for option, reading in ((options.SIGNAL, options.SIGNAL_READING), (options.FADING, options.FADING_OPTIONS)):
         own = own if own.typed[option.flag] in own.paths else own.without(reading)
         texts = {one.flag: own.texts[one.flag] for one in (option, *reading) if one.flag in own.typed}
         parts.append(_loaded(option.flag, json.dumps(texts)))

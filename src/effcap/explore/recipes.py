@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import effcap
-from effcap.explore.forms import SIGNAL_READING, Typed
-from effcap.files.named import reading_keywords
+from effcap.explore.forms import Typed
+from effcap.files.named import options_for, reading_keywords, signal_options
 from effcap.support import options
 from effcap.support.option import Form, Option
 from effcap.support.settings import Settings
@@ -81,21 +81,21 @@ def fading_code(fading: Any, name: str, settings: Settings) -> Any:
     return reader(fading, name, reading_keywords(settings, options.FADING_OPTIONS)) if fading.source else name
 
 
-def signal_code(signal: Any, name: str, settings: Settings, takes_where: bool = False) -> Any:
+def signal_code(signal: Any, name: str, settings: Settings, takes_plain: bool = False) -> Any:
     """Likewise, within what changes its rate."""
     if signal.source is None:
         return signal.name
     if isinstance(signal, effcap.ShortPacket):
-        inner = signal_code(signal.signal, name, settings, takes_where)
+        inner = signal_code(signal.signal, name, settings, takes_plain)
         return call("ShortPacket", inner, blocklength=signal.blocklength, error=signal.error)
     if isinstance(signal, effcap.Bicm):
-        return call("Bicm", signal_code(signal.signal, name, settings, takes_where))
-    return reader(signal, name, reading_keywords(settings, [*[options.WHERE] * takes_where, *SIGNAL_READING]))
+        return call("Bicm", signal_code(signal.signal, name, settings, takes_plain))
+    return reader(signal, name, reading_keywords(settings, signal_options(settings, name, takes_plain)))
 
 
-def traffic_code(traffic: Any, name: str, settings: Settings, takes_where: bool) -> Any:
+def traffic_code(traffic: Any, name: str, settings: Settings, takes_plain: bool) -> Any:
     """Likewise."""
-    wanted = [*[options.WHERE] * takes_where, *options.TRAFFIC_READING]
+    wanted = options_for(settings, options.TRAFFIC_READING, takes_plain)
     return reader(traffic, name, reading_keywords(settings, wanted)) if traffic.source else name
 
 

@@ -1,7 +1,7 @@
 """Signals and channels that are given as either a name or a file's path."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from effcap.channels.names import as_fading
@@ -10,6 +10,8 @@ from effcap.signals.base import Signal
 from effcap.signals.registry import as_signal, decorate
 from effcap.support import options
 from effcap.support.errors import InputError
+from effcap.support.names import flagged_as, split_names
+from effcap.support.option import Option
 from effcap.support.settings import Settings
 from effcap.traffic.base import Traffic
 from effcap.traffic.registry import as_traffic
@@ -41,28 +43,9 @@ def signal_or_file(signal: Any, **reading: Any) -> Signal:
     if not is_path(signal, as_signal):
         _refuse_options(as_signal(signal).name, reading)
         return as_signal(signal)
-    from effcap.files.channels.fadings import refuse_channel_matrices
-    from effcap.files.formats import columns, opening
-    from effcap.files.formats.table import Hints
-    from effcap.files.signals.constellations import read_constellation
-    from effcap.files.signals.error_curves import holds_error_curves, read_error_curves
-    from effcap.files.signals.rate_tables import read_rate_table, threshold_columns
+    from effcap.files.signals.choice import read_signal
 
-    with opening.reading(signal) as file:
-        refuse_channel_matrices(file, reading.get("variable"))
-        has_curves = "rates" in reading or holds_error_curves(file, reading.get("variable"), reading.get("decimal"))
-        tables = (
-            []
-            if has_curves
-            else columns.pick_tables(file.tables(Hints(reading.get("decimal"))), reading.get("variable"))
-        )
-    if has_curves:
-        if "quadrant" in reading:
-            raise InputError(f"{file.name} holds error curves, which take no --quadrant")
-        return read_error_curves(file, **reading)
-    if "quadrant" not in reading and any(map(threshold_columns, tables)):
-        return read_rate_table(file, **reading)
-    return read_constellation(file, **reading)
+    return read_signal(signal, **reading)
 
 
 def fading_or_file(fading: Any, **reading: Any) -> Fading:
@@ -73,8 +56,8 @@ def fading_or_file(fading: Any, **reading: Any) -> Fading:
     from effcap.files.channels.fadings import read_fading
     from effcap.files.channels.traces import TraceOptions
 
-    axes = reading.pop("axes", None)
-    return read_fading(fading, TraceOptions(**reading), axes)
+    axes, bandwidth = reading.pop("axes", None), reading.pop("bandwidth", None)
+    return read_fading(fading, TraceOptions(**reading), axes, bandwidth)
 
 
 def traffic_or_file(traffic: Any, **reading: Any) -> Traffic:
@@ -102,39 +85,52 @@ def reading_keywords(settings: Settings, wanted: Any) -> dict[str, Any]:
     return found
 
 
+def options_for(settings: Settings, own: Sequence[Option], takes_plain: bool) -> list[Option]:
+    """A file's `own` options. If it `takes_plain` ones, those stand in wherever its own were not given."""
+    return [options.PLAIN_FORM.get(one, one) if takes_plain and one not in settings else one for one in own]
+
+
 def load_fading(settings: Settings, name: Any) -> Fading:
-    """The channel `name`, read as the settings say. If it is no file, `--where` is left to one that is."""
-    is_file = is_path(name, as_fading)
-    wanted = [one for one in options.FADING_OPTIONS if is_file or one is not options.WHERE]
-    return fading_or_file(name, **reading_keywords(settings, wanted))
+    """The channel `name`, read as the settings say. If it is no file, the plain options are left to one that is."""
+    has_other_file = _names_a_traffic_file(settings) or _names_a_signal_file(settings)
+    left = () if is_path(name, as_fading) else options.PLAIN_FORM.values() if has_other_file else (options.WHERE,)
+    return fading_or_file(
+        name, **reading_keywords(settings, [one for one in options.FADING_OPTIONS if one not in left])
+    )
 
 
-def load_traffic(settings: Settings, name: Any, *, takes_where: bool = False) -> Traffic:
-    """The traffic `name`, read as the settings say."""
-    borrows = takes_where and is_path(name, as_traffic) and options.TRAFFIC_WHERE not in settings
-    return traffic_or_file(name, **reading_keywords(settings, [*options.TRAFFIC_READING, *[options.WHERE] * borrows]))
+def load_traffic(settings: Settings, name: Any, *, takes_plain: bool = False) -> Traffic:
+    """The traffic `name`, read as the settings say. Its advice names the flags that reach it."""
+    wanted = options_for(settings, options.TRAFFIC_READING, takes_plain and is_path(name, as_traffic))
+    with flagged_as({one.name: one.flag for one in wanted}):
+        return traffic_or_file(name, **reading_keywords(settings, wanted))
+
+
+def _names_a_file(settings: Settings, option: Option, look_up: Callable[[str], object]) -> bool:
+    given = settings.peek(option) or []
+    entries = given if isinstance(given, list) else [given]
+    names = (entry.get("name", "") if isinstance(entry, dict) else entry for entry in entries)
+    return any(is_path(name, look_up) for name in split_names(map(str, names)))
 
 
 def _names_a_traffic_file(settings: Settings) -> bool:
-    return isinstance(name := settings.peek(options.TRAFFIC), str) and is_path(name, as_traffic)
+    return _names_a_file(settings, options.TRAFFIC, as_traffic)
 
 
-def load_signal(settings: Settings, name: Any, symbols: float | None, *, takes_where: bool = False) -> Signal:
+def _names_a_signal_file(settings: Settings) -> bool:
+    return _names_a_file(settings, options.SIGNAL, as_signal)
+
+
+def signal_options(settings: Settings, name: Any, takes_plain: bool) -> list[Option]:
+    """The options that reach the signal's reader. A file of traffic comes before it for the plain ones."""
+    is_first = takes_plain and is_path(name, as_signal) and not _names_a_traffic_file(settings)
+    return options_for(settings, options.SIGNAL_READING, is_first)
+
+
+def load_signal(settings: Settings, name: Any, symbols: float | None, *, takes_plain: bool = False) -> Signal:
     """The signal `name`, read and decoded as the settings say. A short packet's length is by default `symbols`."""
-    own = [options.SIGNAL_VARIABLE, options.QUADRANT, options.SIGNAL_DECIMAL, options.SIGNAL_WHERE, options.MODE_RATES]
-    borrowed = (
-        [options.WHERE]
-        if takes_where
-        and not _names_a_traffic_file(settings)
-        and is_path(name, as_signal)
-        and options.SIGNAL_WHERE not in settings
-        else []
-    )
-    try:
-        sent = signal_or_file(name, **reading_keywords(settings, own + borrowed))
-    except InputError as error:  # here, the plain options are the fading file's
-        message = str(error).replace("--variable", "--signal-variable").replace("--decimal", "--signal-decimal")
-        raise InputError(message) from None
+    with flagged_as({one.name: one.flag for one in options.SIGNAL_READING}):
+        sent = signal_or_file(name, **reading_keywords(settings, signal_options(settings, name, takes_plain)))
     length, packet_error = settings[options.BLOCKLENGTH], settings[options.ERROR]
     if length is None and packet_error is not None and symbols is not None:
         length = round(options.TB.checked(symbols))

@@ -37,7 +37,7 @@ def by_flag(what: str, table: Mapping[str, Any], known: Iterable[Option]) -> dic
         option = by_key[choose(what, key, by_key)]
         if option.flag in texts:
             warn(f"the file gives {option.flag[2:]} twice, spelt differently; only {key} = {value!r} was used")
-        if value == [] and option is not options.MISSING:
+        if value == [] and option.name != "missing":
             raise InputError(f"{key} is empty; it needs at least one value")
         texts[option.flag] = _as_typed(option, value)
     return texts

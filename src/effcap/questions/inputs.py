@@ -22,7 +22,7 @@ def traffic_keywords(settings: Settings, fading: "Fading | None") -> dict[str, A
     keywords = settings.keywords([options.DROP_LATE])
     if options.TRAFFIC in settings:
         has_file = fading is not None and fading.source is not None
-        keywords["traffic"] = load_traffic(settings, settings[options.TRAFFIC], takes_where=not has_file)
+        keywords["traffic"] = load_traffic(settings, settings[options.TRAFFIC], takes_plain=not has_file)
     return keywords
 
 
@@ -31,7 +31,7 @@ def signal_and_fading(settings: Settings) -> tuple["Signal", "Fading"]:
     from effcap.files.named import load_fading, load_signal
 
     fading = load_fading(settings, settings[options.FADING])
-    return load_signal(settings, settings[options.SIGNAL], settings[options.TB], takes_where=not fading.source), fading
+    return load_signal(settings, settings[options.SIGNAL], settings[options.TB], takes_plain=not fading.source), fading
 
 
 def frame_keywords(settings: Settings, signal: "Signal") -> dict[str, Any]:

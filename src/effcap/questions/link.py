@@ -41,7 +41,7 @@ def asked(settings: Settings) -> Asked:
     _require_enough(settings)
     symbols = keywords["bandwidth"] * keywords["frame"] if {"frame", "bandwidth"} <= keywords.keys() else None
     fading, names = load_fading(settings, settings[FADING]), split_names([settings[SIGNALS]])
-    signals = [load_signal(settings, name, symbols, takes_where=not fading.source) for name in names]
+    signals = [load_signal(settings, name, symbols, takes_plain=not fading.source) for name in names]
     return Asked(signals, fading, keywords | inputs.traffic_keywords(settings, fading))
 
 

@@ -22,6 +22,10 @@ class InputError(EffcapError, ValueError):
     """An argument or a file is wrong. The message names it and says what is allowed."""
 
 
+class WrongKindError(InputError):
+    """A file does not hold what this reader reads. Any other error from a reader is a question about its own kind."""
+
+
 class InfeasibleError(EffcapError):
     """No policy reaches the target. The message states what can be reached."""
 

@@ -1,15 +1,19 @@
 """Names such as `nakagami:m=2,omega=0.5`, and suggestions for misspelt ones."""
 
+import contextlib
+import contextvars
 import difflib
 import os
 import re
+import shlex
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from effcap.support.errors import InputError
 
 _IGNORED = re.compile(r"[\s\-_‐‑–]")
 _CONTINUATION = re.compile(r"[\w-]+\s*=.*|[-+.\d][-+.\de:]*(log|lin)?")
+_FLAGS: contextvars.ContextVar[Mapping[str, str] | None] = contextvars.ContextVar("flags", default=None)
 
 
 def simplify(name: str) -> str:
@@ -59,9 +63,20 @@ def as_number(what: str, text: str | float) -> float:
         raise InputError(f"{what} is {text!r}; it must be a number") from None
 
 
-def option(name: str) -> str:
-    """An argument as both the command line and Python spell it."""
-    return f"--{name.replace('_', '-')} ({name}= in Python)"
+@contextlib.contextmanager
+def flagged_as(flags: Mapping[str, str]) -> Iterator[None]:
+    """Within the block, `option` gives these flags for these arguments. An outer block has the last word."""
+    token = _FLAGS.set({**flags, **(_FLAGS.get() or {})})
+    try:
+        yield
+    finally:
+        _FLAGS.reset(token)
+
+
+def option(name: str, value: object = None) -> str:
+    """An argument, perhaps with a value, as the command line and Python spell it for the file that is being read."""
+    flag = (_FLAGS.get() or {}).get(name, f"--{name.replace('_', '-')}")
+    return f"{flag}{'' if value is None else f' {shlex.quote(str(value))}'} ({name}= in Python)"
 
 
 def greek(word: str) -> str:

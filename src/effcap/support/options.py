@@ -173,7 +173,10 @@ LINK_POLICY = POLICY.variant(
     default=None,
 )
 
-TRAFFIC_OPTIONS = (TRAFFIC, DROP_LATE, TRAFFIC_UNIT, TIME_UNIT, TRAFFIC_COLUMNS, TRAFFIC_WHERE) = _grouped(
+TRAFFIC_OPTIONS = (
+    TRAFFIC, DROP_LATE, TRAFFIC_UNIT, TIME_UNIT, TRAFFIC_COLUMNS, TRAFFIC_WHERE, TRAFFIC_VARIABLE, TRAFFIC_MISSING,
+    TRAFFIC_DECIMAL, TRAFFIC_CLOCK, TRAFFIC_SIZES, MAX_GAP,
+) = _grouped(
     "Packets",
     Option(
         "traffic",
@@ -182,10 +185,22 @@ TRAFFIC_OPTIONS = (TRAFFIC, DROP_LATE, TRAFFIC_UNIT, TIME_UNIT, TRAFFIC_COLUMNS,
         "periodic:size=20B,interval=4ms", Form.INPUT, label="Traffic",
     ),
     Option("drop_late", "Discard what can no longer be on time.", form=Form.SWITCH),
-    Option("unit", "bytes or bits, where a file of packets does not say.", "bits", key="traffic_unit"),
+    Option("unit", "bytes, bits, kB or the like, where a file of packets does not say.", "bits", key="traffic_unit"),
     Option("time_unit", "s, ms, us or ns, where it does not say.", "ms", key="traffic_time_unit"),
     Option("columns", "Its columns of times and of sizes, by name or index", "0,2", key="traffic_columns"),
     Option("where", "Keep only these of its packets", "flow=1", Form.TEXTS, key="traffic_where"),
+    Option("variable", "Its sheet or variable, if it has several.", "B", key="traffic_variable"),
+    Option("missing", 'Its codes or words for "no value"', "dropped", Form.TEXTS, key="traffic_missing"),
+    Option("decimal", "Its decimal mark.", ",", key="traffic_decimal"),
+    Option(
+        "clock", "Its first column holds times, gaps since the packet before, or gaps-to-next.", "gaps",
+        key="traffic_clock", choices=("times", "gaps", "gaps-to-next"),
+    ),
+    Option(
+        "sizes", "Its sizes are each packet's own, or a running total.", "total", key="traffic_sizes",
+        choices=("each", "total"),
+    ),
+    Option("max_gap", "Close its clock's jumps that are longer", "1s", units.TIME, POSITIVE, key="traffic_max_gap"),
 )
 TRAFFIC_READING = TRAFFIC_OPTIONS[2:]
 PACKET_ERROR = Option("packet_error", "", "", units.FRACTION, PROBABILITY, label="Packet error probability")
@@ -207,7 +222,9 @@ SIGNAL_OPTIONS = (
     ),
 )
 
-FADING_OPTIONS = (COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, INTERVAL, RAW, AXES) = _grouped(
+FADING_OPTIONS = (
+    COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, INTERVAL, RAW, AXES, CHANNEL_BANDWIDTH,
+) = _grouped(
     "Reading a fading file",
     Option("column", "A name, an index from 0, or two for I and Q", "I,Q"),
     Option("unit", "db, power or amplitude.", "power"),
@@ -220,7 +237,17 @@ FADING_OPTIONS = (COLUMN, UNIT, SCALE, WRAP, WHERE, VARIABLE, MISSING, DECIMAL, 
     Option("interval", "The time between samples, if the file does not tell", "1ms", units.TIME, POSITIVE),
     Option("raw", "Keep the gains as they are, rather than scale them to mean 1.", form=Form.SWITCH),
     Option("axes", "Of channel matrices: sionna, quadriga, or each by name", "subcarrier,frame,receive"),
+    Option(
+        "bandwidth", "Of paths with their delays: the band of their frequency response", "20MHz", units.FREQUENCY,
+        POSITIVE, key="channel_bandwidth",
+    ),
 )
+PLAIN_FORM = {
+    TRAFFIC_WHERE: WHERE, TRAFFIC_VARIABLE: VARIABLE, TRAFFIC_MISSING: MISSING, TRAFFIC_DECIMAL: DECIMAL,
+    SIGNAL_WHERE: WHERE, SIGNAL_VARIABLE: VARIABLE, SIGNAL_DECIMAL: DECIMAL,
+}
+"""A plain option goes to the first of the fading, the traffic and the signal that is a file."""
+SIGNAL_READING = SIGNAL_OPTIONS[3:]
 
 EXPORT = (SAVE, POINTS, TOLERANCE) = _grouped(
     "Exporting the policy",

@@ -1,26 +1,72 @@
 """Values with units, such as `10ms`, and axes, such as `-10:30:0.5`."""
 
+import functools
 import math
 import re
+import unicodedata
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from effcap.support.errors import InputError
 from effcap.support.names import as_number
 
 _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|(?i:[+-]?inf(?:inity)?|nan))\s*(\S*)\s*")
 _LARGE = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-_SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+_SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 _USUAL = ("B", "kB", "bit", "s", "ms", "us", "ns", "bps", "kbps", "Mbps", "Gbps", "Hz", "kHz", "MHz", "GHz")
 _EVERYDAY = ("kbps", "Mbps", "ms", "s", "Hz", "kHz", "bit", "kB", "dB", "dBm", "mW", "km/h", "Mbit/J")
+_IN_WORDS = (
+    "h",
+    "s",
+    "ms",
+    "us",
+    "ns",
+    "Gbit/s",
+    "Mbit/s",
+    "kbit/s",
+    "bit/s",
+    "GHz",
+    "MHz",
+    "kHz",
+    "Hz",
+    "MB",
+    "kB",
+    "B",
+)
+_LEAST_OF = {"h": 2.0, "s": 0.1}
 _LONGEST_AXIS = 10_000_000
 
 
-class Dimension(NamedTuple):
-    """Every spelling that is allowed. A general parser would take `1mbps` as millibits and `3m/s` as milli-/s."""
+# In the order in which they are applied, so that `milliseconds` and `micro_s` shrink to their symbols.
+_LONG_FORMS = {
+    "millis$": "ms", "micros$": "us", "nanos$": "ns",
+    "milli": "m", "micro|μ|^mu(?=s)": "u", "nano": "n", "kilo": "k", "mega": "M", "giga": "G",
+    "kibi": "Ki", "mebi": "Mi", "per": "/", "sec(ond)?s?": "s", "min(ute)?s?": "min", "h(ou)?rs?": "h", "hertz": "Hz",
+    "bytes?|octets?": "B", "bits?": "bit", "sym(bol)?s?|(channel)?use|cu$": "symbol",
+}  # fmt: skip
 
-    example: str
-    units: dict[str, Callable[[float], float]]
+
+class Dimension:
+    """Every symbol that is allowed. A general parser would take `1mbps` as millibits and `3m/s` as milli-/s."""
+
+    def __init__(self, example: str, units: dict[str, Callable[[float], float]]) -> None:
+        self.example, self.units = example, units
+
+
+@functools.lru_cache(maxsize=4096)
+def symbol_of(spelling: str, dimension: Dimension, *, any_case: bool = False) -> str | None:
+    """The key in `dimension.units` that the whole of `spelling` stands for: `ms` for `msec` or `milli seconds`.
+
+    With `any_case`, as in a header, capitals count only where they decide: `b` is neither a bit nor a byte.
+    """
+    symbol = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", spelling))
+    for pattern, short in _LONG_FORMS.items():
+        symbol = re.sub(pattern, short, symbol, flags=re.IGNORECASE)
+    if symbol in dimension.units:
+        return symbol
+    if not any_case or re.search(r"(?<![diI])b$", symbol):
+        return None
+    return next((known for known in dimension.units if known.lower() == symbol.lower()), None)
 
 
 def _scaled(prefixes: dict[str, float], *names: str, size: float = 1.0) -> dict[str, Callable[[float], float]]:
@@ -36,14 +82,18 @@ def _dbm(watts: float) -> float:
 
 _ONE = {"": 1.0}
 _WATTS = _scaled(_SMALL, "W")
-RATE = Dimension("1Mbps", _scaled(_LARGE, "bps", "bit/s", "b/s"))
+RATE = Dimension("1Mbps", _scaled(_LARGE, "bps", "bit/s", "b/s") | _scaled(_LARGE, "B/s", size=8))
 TIME = Dimension("10ms", _scaled(_SMALL, "s") | _scaled(_ONE, "min", size=60) | _scaled(_ONE, "h", size=3600))
 FREQUENCY = Dimension("180kHz", _scaled(_LARGE, "Hz", "hz"))
 SIZE = Dimension(
     "64kbit",
-    _scaled(_LARGE, "bit", "bits")
-    | _scaled(_LARGE, "B", "byte", "bytes", size=8)
-    | _scaled({"Ki": 2**10, "Mi": 2**20}, "B", size=8),
+    _scaled(_LARGE, "bit") | _scaled(_LARGE, "B", size=8) | _scaled({"Ki": 2**10, "Mi": 2**20}, "B", size=8),
+)
+EFFICIENCY = Dimension(
+    "2bit/s/Hz",
+    _scaled(
+        _ONE, "bit/s/Hz", "b/s/Hz", "bps/Hz", "bpsHz", "bitHz", "bit/Hz", "bit/symbol", "b/symbol", "bpsymbol", "bit"
+    ),
 )
 RATIO = Dimension("7dB", _scaled(_ONE, "dB", "db"))
 SPEED = Dimension(
@@ -69,7 +119,7 @@ def quantity(what: str, text: Any, dimension: Dimension) -> Any:
     if text is None:
         return None
     match = _QUANTITY.fullmatch(re.sub(r"(?<=\d)_(?=\d)", "", str(text).replace("−", "-")))
-    if match is None or match[2] not in dimension.units:
+    if match is None or (symbol := symbol_of(match[2], dimension)) is None:
         fault = (
             "is not a number"
             if match is None
@@ -78,7 +128,24 @@ def quantity(what: str, text: Any, dimension: Dimension) -> Any:
             else "has no unit"
         )
         raise InputError(f"{what} is {text!r}, which {fault}; write it like {dimension.example}")
-    return dimension.units[match[2]](float(match[1]))
+    return dimension.units[symbol](float(match[1]))
+
+
+def size_of(what: str, spelling: object, dimension: Dimension) -> float:
+    """One of the unit that `spelling` names, in the library's unit."""
+    if (symbol := symbol_of(str(spelling), dimension, any_case=True)) is None:
+        usual = ", ".join(unit for unit in _USUAL if unit in dimension.units)
+        raise InputError(f"{what} is {spelling!r}, which is not a unit that fits; give one such as {usual}")
+    return dimension.units[symbol](1.0)
+
+
+def in_words(value: float, dimension: Dimension) -> str:
+    """To three digits, for people: `165 kbit/s`."""
+    sizes = {unit: dimension.units[unit](1.0) for unit in _IN_WORDS if unit in dimension.units}
+    unit = next(
+        (unit for unit, size in sizes.items() if abs(value) >= size * _LEAST_OF.get(unit, 0.9995)), [*sizes][-1]
+    )
+    return f"{float(f'{value / sizes[unit]:.3g}'):,.12g} {unit}"
 
 
 def spelt(value: float, dimension: Dimension) -> str:

@@ -65,7 +65,7 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
     if TRAFFICS in settings:
         traffics = [
             load_traffic(
-                settings.for_entry(_own(entry, options.TRAFFIC_READING)), entry["name"], takes_where=not has_files
+                settings.for_entry(_own(entry, options.TRAFFIC_READING)), entry["name"], takes_plain=not has_files
             )
             for entry in _entries(settings.text(TRAFFICS))
         ]
@@ -76,7 +76,7 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
     tb = None if isinstance(arguments.get("tb"), list) else arguments.get("tb")
     signals = [
         load_signal(
-            settings.for_entry(_own(entry, options.SIGNAL_OPTIONS)), entry["name"], tb, takes_where=not has_files
+            settings.for_entry(_own(entry, options.SIGNAL_OPTIONS)), entry["name"], tb, takes_plain=not has_files
         )
         for entry in _entries(settings.text(SIGNALS))
     ]

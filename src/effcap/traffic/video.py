@@ -53,7 +53,6 @@ class Video(Traffic):
 
 
 def _truncated(rng: np.random.Generator, deviation: float, limit: float) -> Floats:
-    values = rng.normal(0, deviation, CHUNK)
-    while (outside := np.abs(values) > limit).any():
-        values[outside] = rng.normal(0, deviation, np.count_nonzero(outside))
-    return values
+    from scipy.stats import truncnorm
+
+    return floats(truncnorm.rvs(-limit / deviation, limit / deviation, scale=deviation, size=CHUNK, random_state=rng))

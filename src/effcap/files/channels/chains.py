@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.fading.markov import MOST_STATES, Markov
-from effcap.files.channels import levels
+from effcap.files import roles
 from effcap.files.formats import cells, columns, limits
-from effcap.files.formats.table import SHARES, Table
+from effcap.files.formats.table import SHARES, SUM_TOLERANCE, Table
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 from effcap.support.names import listing
-
-SUM_TOLERANCE = 1e-3  # printed probabilities are rounded
 
 _MATRIX = {"p", "transitions", "transition"}
 _GAINS = {"gain", "gains", "z"}
@@ -56,7 +54,7 @@ def _in_rows(table: Table, values: Floats) -> ChainLayout | None:
         if index not in moves and (names[index] or not np.isnan(values[:, index]).all() or index == 0)
     ]
     label = others.pop(0) if others and _labels_states(table, others[0], values, len(others) + len(moves)) else None
-    named = [index for index in others if levels.names_channel(names[index]) or "level" in columns.words(names[index])]
+    named = [index for index in others if roles.names_channel(names[index]) or "level" in columns.words(names[index])]
     unlike = [index for index in others if not _are_shares(np.nan_to_num(values[:, [index]]))]
     if not others or len(named) > 1:
         return None
@@ -95,9 +93,7 @@ def _labels_states(table: Table, index: int, values: Floats, width: int) -> bool
     name, column = table.names[index], values[:, index]
     if name:
         is_text = bool(np.isnan(column).all())
-        return not levels.names_channel(name) and (
-            "state" in columns.words(name) or columns.is_counter(name) or is_text
-        )
+        return not roles.names_channel(name) and ("state" in columns.words(name) or columns.is_counter(name) or is_text)
     counts = any(np.array_equal(column, np.arange(len(column)) + first) for first in (0, 1))
     return any(table.names) or bool(np.isnan(column).all()) or (counts and width > len(values) + 1)
 

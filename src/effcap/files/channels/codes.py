@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from effcap.files.channels.levels import STRENGTH_WORDS, UNITS
+from effcap.files.channels.levels import UNITS
 from effcap.files.formats.columns import words
 from effcap.files.formats.table import Column
+from effcap.files.roles import STRENGTH_WORDS
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 from effcap.support.names import listing, option

@@ -1,6 +1,6 @@
 """Decides what kind of channel a file holds, and reads it as that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -9,18 +9,18 @@ from effcap.fading.base import Fading
 from effcap.fading.finite import Discrete
 from effcap.fading.markov import Markov
 from effcap.fading.trace import Trace
+from effcap.files import kinds, roles
 from effcap.files.channels import levels
-from effcap.files.channels.chains import SUM_TOLERANCE, ChainLayout, chain_from, find_chain
-from effcap.files.channels.matrices import matrices_in, read_csi
+from effcap.files.channels.chains import ChainLayout, chain_from, find_chain
+from effcap.files.channels.matrices import read_csi
 from effcap.files.channels.traces import TraceOptions, rescaled, trace_from
 from effcap.files.formats import columns
 from effcap.files.formats.opening import DataFile, PathLike, reading
-from effcap.files.formats.table import SHARES, Table
-from effcap.files.signals.error_curves import holds_error_curves
+from effcap.files.formats.table import SHARES, SUM_TOLERANCE, Missing, Table
 from effcap.support.arrays import Floats
-from effcap.support.errors import InputError, warn
+from effcap.support.errors import InputError, WrongKindError
 from effcap.support.names import choose, option
-from effcap.support.source import Source, with_name
+from effcap.support.source import as_read, with_name
 
 _Thing = TypeVar("_Thing", bound=Fading)
 
@@ -38,7 +38,7 @@ def read_trace(
     unit: str | None = None,
     normalize: bool = True,
     variable: str | None = None,
-    missing: float | str | Iterable[float | str] | None = None,
+    missing: Missing = None,
     decimal: str | None = None,
     interval: float | None = None,
     where: columns.Where = None,
@@ -69,7 +69,7 @@ def read_trace(
             raise InputError("it holds a Markov chain, not a trace; read it with read_markov")
         if _find_shares(tables):
             raise InputError("it holds gains with their probabilities, not a trace; give those to Discrete")
-        return _announced(trace_from(file, tables, asked.hints(), asked))
+        return trace_from(file, tables, asked.hints(), asked)
 
 
 def read_markov(
@@ -86,50 +86,41 @@ def read_markov(
                 "it is not a chain: that needs the variables gains and transitions, or a row for each state "
                 "with its gain and then its transition probabilities"
             )
-        return _announced(_chain(file, layout, asked))
+        return _chain(file, layout, asked)
 
 
-def read_fading(path: PathLike, asked: TraceOptions, axes: str | None = None) -> Fading:
+def read_fading(path: PathLike, asked: TraceOptions, axes: str | None = None, bandwidth: float | None = None) -> Fading:
     """Channel matrices, a chain, gains with their probabilities, or a trace: whichever the file holds."""
     with reading(path) as file:
-        is_wide = {name: one.ndim > 2 or min(one.shape) > 2 for name, one in matrices_in(file).items()}
+        is_wide = {name: one.ndim > 2 or min(one.shape) > 2 for name, one in kinds.matrices_in(file).items()}
         is_csi = asked.column is None and (is_wide.get(asked.variable) if asked.variable else any(is_wide.values()))
-    if is_csi or axes is not None:
-        others = ("column", "unit", "missing", "decimal", "where", "scale", "wrap")
+    if is_csi or axes is not None or bandwidth is not None:
+        others = ("column", "unit", "decimal", "where", "scale", "wrap")
         if unused := [f"--{name}" for name in others if getattr(asked, name) is not None]:
             raise InputError(f"{file.name} holds channel matrices, which take no {' or '.join(unused)}")
-        return read_csi(file, variable=asked.variable, axes=axes, interval=asked.interval, normalize=asked.normalize)
+        return read_csi(
+            file,
+            variable=asked.variable,
+            axes=axes,
+            interval=asked.interval,
+            normalize=asked.normalize,
+            missing=asked.missing,
+            bandwidth=bandwidth,
+        )
     with reading(file):
-        if asked.column is None and holds_error_curves(file, asked.variable, asked.decimal, strictly=True):
-            raise InputError(
-                "it holds error curves, which are read as --signal; to take a column as a trace, give --column"
-            )
         tables = _tables(file, asked)
         if layout := find_chain(tables):
-            return _announced(_chain(file, layout, asked))
+            return _chain(file, layout, asked)
         if found := _find_shares(tables):
-            return _announced(_discrete(file, *found, asked))
-        return _announced(trace_from(file, tables, asked.hints(), asked))
-
-
-def refuse_channel_matrices(file: DataFile, chosen: object) -> None:
-    """Unless something else in the file was `chosen`, its times or its indices must not stand in for the matrix."""
-    for name, shape in ((name, one.shape) for name, one in matrices_in(file).items() if np.squeeze(one).ndim > 2):
-        if chosen in (None, name):
-            raise InputError(
-                f"{name or 'it'} is a channel matrix of shape {shape}; read it as --fading, or with read_csi"
-            )
+            return _discrete(file, *found, asked)
+        return trace_from(file, tables, asked.hints(), asked)
 
 
 def _tables(file: DataFile, asked: TraceOptions) -> list[Table]:
-    refuse_channel_matrices(file, asked.variable or asked.column)
+    kinds.refuse_channel_matrices(file, asked.variable or asked.column)
+    if asked.column is None and kinds.is_aff3ct(file):
+        raise WrongKindError(f"it looks like {kinds.Kind.CURVES.value}")
     return columns.narrowed(columns.pick_tables(file.tables(asked.hints()), asked.variable), asked.where)
-
-
-def _announced(fading: _Thing) -> _Thing:
-    for text in fading.source.warnings if fading.source else ():
-        warn(text)
-    return fading
 
 
 def _find_shares(tables: list[Table]) -> tuple[Table, int, Floats] | None:
@@ -145,7 +136,7 @@ def _find_shares(tables: list[Table]) -> tuple[Table, int, Floats] | None:
         for index in rest
         if (said := set(columns.words(table.names[index])))
         and said & (_PROBABILITY | _WEIGHT | _CUMULATIVE)
-        and not said & (levels.CHANNEL_WORDS | {"mw", "w", "dbm", "db", "hz", "mhz", "ghz", "khz"})
+        and not said & (roles.CHANNEL_WORDS | {"mw", "w", "dbm", "db", "hz", "mhz", "ghz", "khz"})
     ]
     gains = [index for index in rest if index not in weights and index in table.numeric]
     if len(tables) > 1 or len(weights) != 1 or len(gains) != 1 or not table.is_shorter_than(_MOST_GAINS):
@@ -173,10 +164,12 @@ def _listed_gains(table: Table, index: int, asked: TraceOptions, notes: list[str
     name, part = table.label(index), table.read([index])[0]
     if asked.column is not None and columns.find([table], asked.column)[1] != [index]:
         raise InputError(f"it holds {kind}, whose gains are in column {name}; leave out {option('column')}")
+    if asked.scale is None:
+        levels.refuse_scaled(name)
     stated = levels.stated_unit(name, part) or ("db" if np.any(part.values.real < 0) else None)
     unit = choose("unit", asked.unit or stated or "power", levels.UNITS)
     values = rescaled(table.full_columns([index], _MOST_GAINS)[0], asked, notes)
-    is_loss = unit == "db" and levels.LOSS_WORDS & set(columns.words(name)) and values.mean() > 0
+    is_loss = unit == "db" and roles.LOSS_WORDS & set(columns.words(name)) and values.mean() > 0
     return levels.to_gains(-values if is_loss else values, unit), unit
 
 
@@ -187,18 +180,8 @@ def _described(
     if unused:
         warnings = [*warnings, f"{' and '.join(unused)} had no effect: it holds {fading.name}, not a trace"]
     count = len((fading.finite_states() or [()])[0])
-    source = Source(
-        file=file.name,
-        column=column,
-        unit=unit,
-        rows=count,
-        used=count,
-        notes=tuple(notes),
-        summary="; ".join([f"{file.name}: {fading.name}, with gains read as {levels.UNITS[unit]}", *notes]),
-        warnings=tuple(f"{file.name}: {text}" for text in warnings),
-        identity=file.identity,
-    )
-    return with_name(fading, file.name, source)
+    summary = f": {fading.name}, with gains read as {levels.UNITS[unit]}"
+    return as_read(fading, file.source(summary, notes, warnings, column=column, unit=unit, rows=count, used=count))
 
 
 def _chain(file: DataFile, layout: ChainLayout, asked: TraceOptions) -> Markov:

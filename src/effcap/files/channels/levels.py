@@ -6,32 +6,17 @@ import numpy as np
 
 from effcap.files.formats import cells
 from effcap.files.formats.columns import words
+from effcap.files.formats.headers import scale_in
 from effcap.files.formats.table import BOUND, Column
+from effcap.files.roles import AMPLITUDE_WORDS, LOSS_WORDS, SNR_WORDS, STRENGTH_WORDS
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 from effcap.support.names import option
 
 UNITS = {"db": "dB", "power": "linear power", "amplitude": "amplitude"}
-SNR_WORDS = {"snr", "sinr", "cinr", "cnr", "esn", "esno", "rssnr"}
-STRENGTH_WORDS = {"rssi", "rsrp", "rss", "rscp", "rxlev", "dbm"}
-LOSS_WORDS = {"loss", "pathloss", "attenuation", "pl", "mcl"}
-AMPLITUDE_WORDS = {"amplitude", "amp", "magnitude", "mag", "envelope"}
-
-CHANNEL_WORDS = {
-    *("gain", "gains", "power", "h", "z", "csi", "fading"),
-    *(SNR_WORDS | STRENGTH_WORDS | LOSS_WORDS | AMPLITUDE_WORDS),
-} - {"dbm", "pl", "mcl"}
-
-_NOT_THE_CHANNEL = {"tx", "transmit", "noise", "antenna", "agc", "battery", "packet", "ping"}
 _HIGHEST_SNR_DB, _LOWEST_DBM = 60.0, -200.0  # as typical values
 _TINY = 1e-3
 _SAMPLE = 20_000
-
-
-def names_channel(name: str) -> bool:
-    """Whether the column's name says that it measures the channel."""
-    said = set(words(name))
-    return bool(said & CHANNEL_WORDS) and not said & _NOT_THE_CHANNEL
 
 
 def stated_unit(name: str, column: Column) -> str | None:
@@ -45,6 +30,15 @@ def stated_unit(name: str, column: Column) -> str | None:
     if said & AMPLITUDE_WORDS:
         return "amplitude"
     return "power" if units or said & {"lin", "linear"} else None
+
+
+def refuse_scaled(name: str) -> None:
+    """A name that scales its unit is not in that unit."""
+    if found := scale_in(name):
+        raise InputError(
+            f"column {name} seems to count steps of its unit ({found!r}). Give the size of a step with "
+            f"{option('scale')}: 0.1 for tenths of a dB, or 1 if it needs none"
+        )
 
 
 def infer_unit(name: str, values: Floats) -> tuple[str, str]:

@@ -8,30 +8,20 @@ import numpy as np
 
 from effcap.fading.paths import eigenmodes
 from effcap.fading.subchannels import Subchannels
+from effcap.files.channels.axes import frequency_response
 from effcap.files.formats import timestamps
 from effcap.files.formats.columns import words
 from effcap.files.formats.opening import DataFile, PathLike, reading
+from effcap.files.formats.table import ArrayTable, Hints, Missing
+from effcap.files.kinds import matrices_in
+from effcap.support import units
 from effcap.support.errors import InputError
-from effcap.support.names import choose, listing, option, simplify
-from effcap.support.source import Source, as_read
+from effcap.support.names import choose, listing, option
+from effcap.support.source import as_read
 
-AXES = ("frame", "subcarrier", "receive", "transmit")
-PRESETS = {
-    "sionna": ("frame", "link", "receive", "link", "transmit", "frame", "subcarrier"),
-    "quadriga": ("receive", "transmit", "subcarrier", "frame"),
-}
-
-_MOST_ANTENNAS, _GREATEST = 8, 1e30
+_GREATEST = 1e30
 # Against a strong subcarrier, not the median one: a capture wider than its signal is mostly noise.
 _STRONG_QUANTILE, _NULL_DB, _STRAY_DB = 0.9, -25.0, 12.0
-
-
-def matrices_in(file: DataFile) -> dict[str, Any]:
-    """The file's complex arrays that are more than a vector."""
-    arrays = file.arrays[0] if file.arrays else {}
-    return {
-        name: one for name, one in arrays.items() if one.dtype.kind == "c" and sum(size > 1 for size in one.shape) > 1
-    }
 
 
 def read_csi(
@@ -41,6 +31,8 @@ def read_csi(
     axes: str | Sequence[str] | None = None,
     interval: float | None = None,
     normalize: bool = True,
+    missing: Missing = None,
+    bandwidth: float | None = None,
 ) -> Subchannels:
     """The eigenmodes of the complex coefficients in a MAT, NPY, NPZ or HDF5 file.
 
@@ -50,36 +42,33 @@ def read_csi(
         path: The file, or `"-"` for standard input.
         variable: The array, in a file that has several.
         axes: Each axis as `frame`, `subcarrier`, `receive` or `transmit`; or `"sionna"` or `"quadriga"`. By default
-            they are in that order, and the last two are optional.
+            they are in that order, and the last two are optional. An impulse response has `path` for `subcarrier`.
         interval: The seconds between frames. By default, those between the file's own even timestamps.
         normalize: Scale the coefficients to mean square 1.
+        missing: For antennas that are zero in some frames: 0 leaves those frames out, and `()` keeps them as fades.
+        bandwidth: For an impulse response, the hertz over which its frequency response is taken.
     """
     with reading(path) as file:
         name, array = _chosen(matrices_in(file), variable)
         notes, warnings = list[str](), list[str]()
-        matrices = _arranged(array, _axes_of(array.shape, axes), notes)
+        matrices = frequency_response(file, name, _in_double(array), axes, bandwidth, notes, warnings)
         count, timed_by = len(matrices), None
         if interval is None:
             timed_by, interval = _logged_interval(file, count)
             notes += [f"frames {interval:g} s apart, from {timed_by}"] if interval else []
-        matrices = _without_gaps(_in_double(matrices), notes, warnings)
+        matrices = _without_gaps(_without_padding(matrices, missing, notes), notes, warnings)
         power = float(np.mean(np.abs(matrices) ** 2, dtype=float))
         notes += [f"scaled to mean square 1 (from {10 * math.log10(power):.4g} dB)"] * normalize
         gains = eigenmodes(matrices / (math.sqrt(power) if normalize else 1))
         channel = Subchannels(gains, interval=interval, transmit=matrices.shape[3])
-        source = Source(
-            file=file.name,
-            column=name,
-            unit="amplitude",
-            rows=count,
-            used=len(gains),
-            notes=tuple(notes),
-            summary="; ".join(
-                [", ".join(filter(None, [file.name, name])) + f": used {len(gains):,} of {count:,} frames", *notes]
-            ),
-            warnings=tuple(f"{file.name}: {text}" for text in warnings),
-            identity=file.identity,
-            timestamps=timed_by,
+        frames, subcarriers, receive, transmit = matrices.shape
+        summary = (
+            f"{', ' * bool(name)}{name}: used {frames:,} of {count:,} frames, of {subcarriers:,} subcarriers and "
+            f"{receive} × {transmit} antennas"
+            + (f", over {units.in_words(frames * interval, units.TIME)}" if interval else "")
+        )
+        source = file.source(
+            summary, notes, warnings, column=name, unit="amplitude", rows=count, used=frames, timestamps=timed_by
         )
     return as_read(channel, source)
 
@@ -91,42 +80,6 @@ def _chosen(matrices: dict[str, Any], variable: str | None) -> tuple[str, Any]:
         raise InputError(f"it holds several channel matrices: {listing(matrices)}. Choose with {option('variable')}")
     name = next(iter(matrices)) if variable is None else choose("variable", variable, matrices)
     return name, matrices[name]
-
-
-def _axes_of(shape: tuple[int, ...], asked: str | Sequence[str] | None) -> Sequence[str]:
-    if asked is None:
-        is_usual = len(shape) <= 4 and max(shape[2:], default=1) <= _MOST_ANTENNAS < shape[0]
-        if not is_usual:
-            guess = " It may be Sionna's." if len(shape) == 7 else " It may be QuaDRiGa's." * (len(shape) == 4)
-            raise InputError(
-                f"it is not clear what the axes of its shape {shape} are.{guess} Name them with {option('axes')}, as "
-                f"{','.join(AXES)} in their order, or as sionna or quadriga. A first axis of users is not time"
-            )
-        return AXES[: len(shape)]
-    names = PRESETS.get(simplify(asked)) or asked.split(",") if isinstance(asked, str) else asked
-    if len(names) != len(shape):
-        raise InputError(f"axes names {len(names)} axes, and the array has shape {shape}")
-    return [choose("axis", name, (*AXES, "link")) for name in names]
-
-
-def _arranged(array: Any, axes: Sequence[str], notes: list[str]) -> Any:
-    """By (frame, subcarrier, receive, transmit). Axes with one name are joined, the first as the slower."""
-    sizes = {
-        name: math.prod(size for size, own in zip(array.shape, axes, strict=True) if own == name)
-        for name in (*AXES, "link")
-    }
-    if sizes["link"] > 1:
-        raise InputError(f"it holds {sizes['link']} links between transmitters and receivers; save one")
-    if max(sizes["receive"], sizes["transmit"]) > _MOST_ANTENNAS:
-        raise InputError(
-            f"it has {sizes['receive']} × {sizes['transmit']} antennas; at most {_MOST_ANTENNAS} a side are allowed"
-        )
-    notes.append(
-        "its axes were taken as "
-        + ", ".join(f"{name} ({size:,})" for name, size in zip(axes, array.shape, strict=True))
-    )
-    order = sorted(range(array.ndim), key=lambda axis: list(sizes).index(axes[axis]))
-    return array.transpose(order).reshape([sizes[name] for name in AXES])
 
 
 def _in_double(matrices: Any) -> Any:
@@ -141,10 +94,37 @@ def _in_double(matrices: Any) -> Any:
 def _logged_interval(file: DataFile, count: int) -> tuple[str | None, float | None]:
     for name, times in (file.arrays[0] if file.arrays else {}).items():
         if times.size == count and times.dtype.kind in "fiu" and timestamps.TIME_WORDS & set(words(name)):
-            unit, steps = timestamps.seconds_per_unit(name, str(times.flat[0])), np.diff(times.ravel().astype(float))
+            unit = timestamps.clock_of(ArrayTable("", [name], [times.ravel()], Hints()), 0).seconds
+            steps = np.diff(times.ravel().astype(float))
             if unit and len(steps) > 1 and np.quantile(np.abs(steps / (steps.mean() or math.nan) - 1), 0.95) < 0.25:
                 return name, float(f"{steps.mean() * unit:.4g}")
     return None, None
+
+
+def _without_padding(matrices: Any, missing: Missing, notes: list[str]) -> Any:
+    """Tools that log a changing number of antennas pad the array with zeros, which would pass for deep fades."""
+    codes = Hints.given(None, missing).missing
+    if codes not in (frozenset(), {"0"}, {"0.0"}):
+        raise InputError(f"among channel matrices only 0 can be {option('missing')}")
+    if missing is not None and not codes:
+        return matrices
+    for side, axis, others in (("receive", 2, (1, 3)), ("transmit", 3, (1, 2))):
+        is_live = (matrices != 0).any(axis=others)
+        if not is_live.any():
+            break
+        if never := np.count_nonzero(~is_live.any(axis=0)):
+            notes.append(f"{never} {side} antennas are zero in every frame, and were left out")
+            matrices, is_live = matrices.compress(is_live.any(axis=0), axis), is_live[:, is_live.any(axis=0)]
+        if (is_padded := is_live.any(axis=1) & ~is_live.all(axis=1)).any():
+            if missing is None:
+                raise InputError(
+                    f"in {np.sum(is_padded):,} of its {len(matrices):,} frames a {side} antenna is zero on every "
+                    "subcarrier, as when frames with fewer antennas or streams are padded. Leave those frames out with "
+                    f"{option('missing', 0)}, or keep them as fades with --missing none"
+                )
+            notes.append(f"{np.sum(is_padded):,} frames with fewer {side} antennas were left out")
+            matrices = matrices[~is_padded]
+    return matrices
 
 
 def _without_gaps(matrices: Any, notes: list[str], warnings: list[str]) -> Any:

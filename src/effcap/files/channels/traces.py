@@ -1,24 +1,26 @@
 """Reads a measured channel's column as a trace."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from effcap.fading.finite import OwnedArray
 from effcap.fading.trace import Trace
+from effcap.files import kinds, roles
 from effcap.files.channels import codes, levels
 from effcap.files.formats import cells, columns, timestamps
 from effcap.files.formats.opening import DataFile
-from effcap.files.formats.table import BOUND, Column, Hints, Labels, Table
-from effcap.files.links import link_columns, mixed_links
-from effcap.support import options
+from effcap.files.formats.table import BOUND, Column, Hints, Labels, Missing, Table
+from effcap.files.links import link_columns, pooled_links
+from effcap.support import options, units
 from effcap.support.arrays import Booleans, Floats
-from effcap.support.errors import InputError
+from effcap.support.errors import InputError, WrongKindError
 from effcap.support.names import choose, listing, option
-from effcap.support.source import Source, with_name
+from effcap.support.source import as_read
 
+_FEWEST_STEPS, _MOSTLY = 8, 0.95  # of a column that only rises or only falls
 _LONG_GAP, _LONG_GAP_SHARE = 10, 0.01  # rows, and of all rows
 
 
@@ -29,7 +31,7 @@ class TraceOptions(NamedTuple):
     unit: str | None = None
     normalize: bool = True
     variable: str | None = None
-    missing: float | str | Iterable[float | str] | None = None
+    missing: Missing = None
     decimal: str | None = None
     interval: float | None = None
     where: columns.Where = None
@@ -38,21 +40,25 @@ class TraceOptions(NamedTuple):
 
     def hints(self) -> Hints:
         """How the cells are written."""
-        missing = self.missing
-        declared = [missing] if isinstance(missing, str | int | float) else list(() if missing is None else missing)
-        return Hints(self.decimal, frozenset(cells.tidy(str(code)) for code in declared))
+        return Hints.given(self.decimal, self.missing)
 
 
 def trace_from(file: DataFile, tables: list[Table], hints: Hints, asked: TraceOptions) -> Trace:
     """The trace in one of the file's `tables`."""
+    is_chosen = asked.column is not None or (asked.variable is not None and not tables[0].title)
+    if not is_chosen:
+        kinds.refuse_other_kinds(tables, f"to take a column of it as a trace, give {option('column')}")
     table, indices = choose_column(tables, asked.column, asked.variable)
     if table.doubt and indices == [0]:
         raise InputError(table.doubt)
-    name, clock = " and ".join(map(table.label, indices)), timestamps.even_time_column(table)
-    links = {index: Labels() for index in link_columns(table) if index not in indices}
+    name = " and ".join(map(table.label, indices))
+    clock = timestamps.even_time_column(
+        table, [one for one in columns.named(table, timestamps.TIME_WORDS) if one not in indices]
+    )
+    links = {index: Labels() for index in link_columns(table, [*indices, *(clock or ())[:1]])}
     parsers = {index: labels.parser for index, labels in links.items()}
-    if clock and clock[0] not in (*indices, *links):
-        parsers[clock[0]] = timestamps.CLOCK
+    if clock:
+        parsers[clock[0]] = clock[1]
     read = dict(zip([*indices, *parsers], table.read([*indices, *parsers], parsers), strict=True))
     data, notes = _combine([read[index] for index in indices], hints), list(table.notes)
     present = ~np.isnan(data.values)
@@ -62,15 +68,19 @@ def trace_from(file: DataFile, tables: list[Table], hints: Hints, asked: TraceOp
     warnings += codes.screen(name, data, unit, codes_possible=asked.missing is None or bool(hints.missing))
     gains = _as_gains(name, data.values if present.all() else data.values[present], unit, notes)
     for index, labels in links.items():
-        warnings += mixed_links(table.label(index), labels, read[index].values[present], gains)
-    step = timestamps.even_step(read.pop(clock[0]).values) if clock and clock[0] in parsers else None
-    logged = float(f"{step * clock[1]:.6g}") if step and clock else None
+        warnings += pooled_links(table, index, labels, read[index].values[present], gains)
+    warnings += [] if is_chosen else _about_order(table, indices[0], gains)
+    step = timestamps.even_step(read.pop(clock[0]).values) if clock else None
+    logged = float(f"{step * clock[2]:.6g}") if step and clock else None
     interval = logged if asked.interval is None else options.INTERVAL.checked(asked.interval)
     if clock and logged and interval and not math.isclose(logged, interval, rel_tol=0.05):
         warnings.append(f"column {table.label(clock[0])} has samples {logged:g} s apart, but {interval:g} s was used")
     timed_by = table.label(clock[0]) if clock and logged and asked.interval is None else None
     if interval:
-        notes.append(f"samples {interval:g} s apart" + (f", from column {timed_by}" if timed_by else ""))
+        notes.append(
+            f"samples {interval:g} s apart, over {units.in_words(interval * len(gains), units.TIME)}"
+            + f", from column {timed_by}" * bool(timed_by)
+        )
     mean = float(gains.mean())
     mean_db = 10 * math.log10(mean) if asked.normalize else 0.0
     if asked.normalize:
@@ -82,23 +92,31 @@ def trace_from(file: DataFile, tables: list[Table], hints: Hints, asked: TraceOp
         + (f" and scaled to mean 1 (from {mean_db:.4g} dB)" if asked.normalize else ""),
         f"{len(present) - len(gains):,} with no value skipped" if len(gains) < len(present) else "",
         f"{zeros:,} zero gains kept" if zeros else "",
-        *notes,
     ]
-    source = Source(
-        file=file.name,
+    source = file.source(
+        f", {'; '.join(filter(None, parts))}",
+        notes,
+        warnings,
         column=name,
         unit=unit,
-        is_snr=bool(levels.SNR_WORDS & set(columns.words(name))),
+        is_snr=bool(roles.SNR_WORDS & set(columns.words(name))),
         rows=len(present),
         used=len(gains),
         zeros=zeros,
-        notes=tuple(notes),
-        summary=f"{file.name}, {'; '.join(filter(None, parts))}",
-        warnings=tuple(f"{file.name}: {text}" for text in warnings),
-        identity=file.identity,
         timestamps=timed_by,
     )
-    return with_name(Trace(gains.view(OwnedArray), interval=interval, mean_db=mean_db), file.name, source)
+    return as_read(Trace(gains.view(OwnedArray), interval=interval, mean_db=mean_db), source)
+
+
+def _about_order(table: Table, index: int, gains: Floats) -> list[str]:
+    """Fading goes up and down."""
+    steps = np.diff(gains[:1000])
+    if len(steps) < _FEWEST_STEPS or max(np.mean(steps > 0), np.mean(steps < 0)) < _MOSTLY:
+        return []
+    return [
+        f"column {table.label(index)} only {'rises' if gains[1] > gains[0] else 'falls'}, as an axis, a counter or a "
+        f"sorted list does. If it is the channel, say so with {option('column', table.names[index] or index)}"
+    ]
 
 
 def _in_its_unit(
@@ -106,6 +124,8 @@ def _in_its_unit(
 ) -> tuple[Column, str, list[str]]:
     """The real values, their unit and any warnings."""
     unit = None if asked.unit is None else choose("unit", asked.unit, levels.UNITS)
+    if asked.scale is None:
+        levels.refuse_scaled(name)
     data = data._replace(values=rescaled(data.values, asked, notes))
     if BOUND in data.units:
         notes.append("some cells are only bounds, as in <=-113, and were taken at the bound")
@@ -142,12 +162,12 @@ def rescaled(values: Any, asked: TraceOptions, notes: list[str]) -> Any:
 
 
 def _has_watts(table: Table) -> bool:
-    heads = ([*map(cells.share, table.head(index))] for index in columns.named(table, levels.STRENGTH_WORDS))
+    heads = ([*map(cells.share, table.head(index))] for index in columns.named(table, roles.STRENGTH_WORDS))
     return any(head and all(0 < value < 1e-4 for value in head) for head in heads)
 
 
 def _as_gains(name: str, values: Floats, unit: str, notes: list[str]) -> Floats:
-    if unit == "db" and levels.LOSS_WORDS & set(columns.words(name)) and values.mean() > 0:
+    if unit == "db" and roles.LOSS_WORDS & set(columns.words(name)) and values.mean() > 0:
         values = -values
         notes.append("the column is a loss, so its negative is the gain")
     gains = levels.to_gains(values, unit)
@@ -181,7 +201,7 @@ def choose_column(tables: list[Table], column: object, variable: str | None) -> 
         for index in table.numeric
         if (id(table), index) not in paired and not _counts_rows(table, index)
     ]
-    named = [(table, found) for table, found in singles if levels.names_channel(table.names[found[0]])]
+    named = [(table, found) for table, found in singles if roles.names_channel(table.names[found[0]])]
     candidates = pairs + named or singles or [(table, [index]) for table in tables for index in table.numeric]
     candidates = [one for one in candidates if not columns.is_in_list(one[0].names[one[1][0]])] or candidates
     if len(candidates) == 1:
@@ -189,7 +209,7 @@ def choose_column(tables: list[Table], column: object, variable: str | None) -> 
     if tables[0].doubt:
         raise InputError(tables[0].doubt)
     if len(tables) == 1 and not any(tables[0].names):
-        raise InputError(
+        raise WrongKindError(
             f"{tables[0].title or 'it'} has {len(tables[0].names)} unnamed columns, and pooling them would mislead. "
             f"Choose one by its index from 0, or two for I and Q as in 0,1, with {option('column')}"
         )
@@ -199,23 +219,20 @@ def choose_column(tables: list[Table], column: object, variable: str | None) -> 
         for table, found in candidates
     )
     also = f" and {option('variable')}" if len(tables) > 1 and any(table.title for table in tables) else ""
-    raise InputError(f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}")
+    error = InputError if named else WrongKindError
+    raise error(f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}")
 
 
 def _counts_rows(table: Table, index: int) -> bool:
     name = table.names[index]
-    if levels.names_channel(name):
+    if roles.names_channel(name):
         return False
     return columns.is_counter(name) or (index == 0 and not name and any(table.names))
 
 
 def _combine(parts: list[Column], hints: Hints) -> Column:
     """One column, with the declared codes blanked. Two columns are I and Q."""
-    numbers = (cells.parse(code) for code in hints.missing)
-    declared = [number.value for number in numbers if number is not None]
-    arrays: list[Any] = [
-        np.where(np.isin(part.values, declared), math.nan, part.values) if declared else part.values for part in parts
-    ]
+    arrays = [hints.blanked(part.values) for part in parts]
     if len(arrays) == 2 and any(array.dtype.kind == "c" for array in arrays):
         raise InputError("a pair of columns must be real, one for I and one for Q")
     with np.errstate(invalid="ignore"):

@@ -1,6 +1,5 @@
-"""Binary containers: gzip, NumPy's arrays and workbooks. Nothing is ever unpickled."""
+"""Binary containers: NumPy's arrays and workbooks. Nothing is ever unpickled."""
 
-import gzip
 import io
 import math
 import re
@@ -13,18 +12,6 @@ import numpy as np
 from effcap.files.formats import cells, limits
 from effcap.support.errors import InputError, library_warnings_off
 
-_CHUNK = 1 << 24
-
-
-def gunzip(content: bytes) -> bytes:
-    """The content unpacked. It stops as soon as that passes the limit."""
-    unpacked = io.BytesIO()
-    with gzip.open(io.BytesIO(content)) as stream:
-        while chunk := stream.read(_CHUNK):
-            unpacked.write(chunk)
-            limits.require_unpackable(len(content), unpacked.tell())
-    return unpacked.getvalue()
-
 
 def open_zip(content: bytes) -> zipfile.ZipFile:
     """The archive, if what it declares is within the limits. Reading past that fails."""
@@ -34,16 +21,21 @@ def open_zip(content: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def read_npy(stream: IO[bytes], size: int) -> Any:
-    """The array in an NPY stream of `size` bytes."""
+def npy_bytes(stream: IO[bytes]) -> int:
+    """The size of the array that an NPY header declares, if that is plain and within the limit."""
     version = np.lib.format.read_magic(stream)
     read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded; save plain numeric arrays")
     limits.require_within("values", math.prod(shape), limits.MOST_VALUES)
-    if math.prod(shape) * dtype.itemsize > size:
-        raise InputError(f"it is cut short: an array of shape {shape} cannot fit in {size:,} bytes")
+    return math.prod(shape) * dtype.itemsize
+
+
+def read_npy(stream: IO[bytes], size: int) -> Any:
+    """The array in an NPY stream of `size` bytes."""
+    if (declared := npy_bytes(stream)) > size:
+        raise InputError(f"it is cut short: an array of {declared:,} bytes cannot fit in {size:,}")
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
 

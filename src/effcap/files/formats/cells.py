@@ -6,6 +6,8 @@ import re
 import unicodedata
 from typing import Any, NamedTuple
 
+from effcap.support import units
+
 MISSING = frozenset(
     {
         *("", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing"),
@@ -25,6 +27,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?(?: ?[a-z]+)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?(?: ?[a-z]+)?"),
 }
+_MEASURE = re.compile(r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]+)")
 _DATE = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*")
 
 
@@ -74,7 +77,23 @@ def is_grouped(text: str, decimal: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether the cell holds a value under either decimal mark."""
-    return text == UNSAVED or (not is_missing(text) and (parse(text) is not None or parse(text, ",") is not None))
+    if text == UNSAVED or any(measure(text, dimension) for dimension in (units.TIME, units.SIZE)):
+        return True
+    return not is_missing(text) and (parse(text) is not None or parse(text, ",") is not None)
+
+
+def measure(text: str, dimension: units.Dimension) -> tuple[str, float] | None:
+    """For a cell such as `12 ms` or `1.5kB`: its number as written, and the size of its unit."""
+    match = _MEASURE.fullmatch(unicodedata.normalize("NFKC", text).strip("\"' "))
+    symbol = match and units.symbol_of(match[2], dimension, any_case=True)
+    return (match[1], dimension.units[symbol](1.0)) if match and symbol else None
+
+
+def amount(text: str, decimal: str) -> float:
+    """A real number with no unit, whose thousands may be set apart, as in `1,469` beside decimal points. Or NaN."""
+    other = "," if decimal == "." else "."
+    number = parse(text.replace(other, "") if is_grouped(text, decimal) else text, decimal) or parse(text, other)
+    return number.value if number and not number.unit and isinstance(number.value, float) else math.nan
 
 
 def share(text: str) -> float:

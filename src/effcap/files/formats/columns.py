@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from effcap.files.formats import cells
-from effcap.files.formats.table import Parser, Table
+from effcap.files.formats.table import Conditions, Parser, Table
 from effcap.support.errors import InputError
 from effcap.support.names import listing, option, simplify, unknown
 
@@ -134,10 +134,8 @@ def where_from(texts: Iterable[str]) -> dict[str, list[str]]:
     return conditions
 
 
-def narrowed(tables: list[Table], where: Where) -> list[Table]:
-    """The table that has the columns of `where`, with only the rows that it asks for."""
-    if where is None or where == {}:
-        return tables
+def conditions_of(tables: list[Table], where: Where) -> tuple[Table, Conditions]:
+    """The table that has the columns of `where`, and the labels that it asks for in each."""
     if not isinstance(where, Mapping):
         raise InputError(f"where is {where!r}; it must map columns to values, as in {{'sender': 'p'}}")
     conditions = {}
@@ -145,10 +143,26 @@ def narrowed(tables: list[Table], where: Where) -> list[Table]:
         table, index = _find_one(tables, column)
         listed = values if isinstance(values, list | tuple | set) else [values]
         tables, conditions[index] = [table], frozenset(cells.label(str(value)) for value in listed)
-    kept, first = tables[0].keeping(conditions), next(iter(conditions))
+    return tables[0], conditions
+
+
+def narrowed(tables: list[Table], where: Where) -> list[Table]:
+    """The table that has the columns of `where`, with only the rows that it asks for."""
+    if where is None or where == {}:
+        return tables
+    table, conditions = conditions_of(tables, where)
+    kept, first = table.keeping(conditions), next(iter(conditions))
     said = " and ".join(f"{kept.label(index)} is {' or '.join(sorted(own))}" for index, own in conditions.items())
     if not kept.head(first) and not len(kept.read([first], {first: Parser(lambda _: 0.0)})[0].values):
-        seen = dict.fromkeys(tables[0].head(first))
+        seen = dict.fromkeys(table.head(first))
         raise InputError(f"it has no row where {said}; {kept.label(first)} has {listing(seen, 12)}")
     kept.notes.append(f"only the rows where {said}")
     return [kept]
+
+
+def keep_one(table: Table, index: int, label: str) -> str:
+    """The option that keeps the rows with this label, as advice."""
+    name = table.names[index]
+    return option(
+        "where", f"{index if not name or set(name) & set('=,') or table.names.count(name) > 1 else name}={label}"
+    )

@@ -14,13 +14,14 @@ SPACES, NO_DELIMITER = " ", "\x1f"
 COMMENT = re.compile(r"\s*\"?(#(?!n/a|div/0|(?:value|num|ref|null)!|name\?)#*|%+|//|!|```)\s*", re.IGNORECASE)
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_AFTER_NUMBER = rf"{cells.UNIT}|(?<=\d )(?:[munμµ]?s|[km]?b|k?bytes|k?bits?)"
 # Between spaces, a unit or an imaginary part belongs to the word before it.
 _WORD = re.compile(
-    rf"\"[^\"]*\"|\[[^\]]*\]|\S+(?: [-+] ?\S+[ij]\b)?(?: (?:\([^)]*\)|\[[a-z/]+\]|(?:{cells.UNIT})(?!\S)))?",
+    rf"\"[^\"]*\"|\[[^\]]*\]|\S+(?: [-+] ?\S+[ij]\b)?(?: (?:\([^)]*\)|\[[a-z/]+\]|(?:{_AFTER_NUMBER})(?!\S)))?",
     re.IGNORECASE,
 )
 _UNIT_CELL = re.compile(
-    rf"[\[(].*[\])]|{cells.UNIT}|[munμ]?s|sec(onds?)?|[kmg]?hz|lin(ear)?|k?m(/[sh])?|m?v|%|deg|°c?|[kmg]?bps|units?:?"
+    rf"[\[(].*[\])]|{cells.UNIT}|[munμ]?s|sec(onds?)?|[kmg]?hz|lin(ear)?|k?m(/[sh])?|m?v|%|deg|°c?|[kmg]?(bps|b|bytes?|bits?)|units?:?"
 )
 _ONE_DECIMAL = re.compile(r"[+-]?\d+(,\d+(e[+-]?\d+)?)? ?[a-z]*")
 
@@ -93,7 +94,8 @@ def detect(lines: list[str], decimal: str | None) -> Dialect:
                 ambiguous = not header
     found = _layout(lines, delimiter, width)
     rows = [without_spare_blanks(split(line, delimiter), len(found.names)) for line in lines[found.first :]]
-    mark = decimal_mark(row[index] for row in rows for index in found.numeric if index < len(row))
+    voting = [index for index, cell in enumerate(rows[0]) if cells.is_date(cell)] + found.numeric
+    mark = decimal_mark(row[index] for row in rows for index in voting if index < len(row))
     return found._replace(decimal=decimal or mark or ("," if delimiter == ";" else "."), ambiguous=ambiguous)
 
 

@@ -15,7 +15,6 @@ _MOST_ITEMS = 64  # of a list inside each record, that get columns of their own
 
 def parse_json(content: bytes) -> Any:
     """One document, or the list of a file's documents if several follow one another."""
-    limits.require_within("bytes of JSON", len(content), limits.MOST_JSON_BYTES)
     text, decoder, documents, end = content.decode(), json.JSONDecoder(), list[Any](), 0
     try:
         while (start := _BETWEEN.match(text, end).end()) < len(text) or not documents:  # type: ignore[union-attr]
@@ -32,6 +31,7 @@ def json_arrays(content: bytes) -> dict[str, Any]:
     """Every list in the document. A list of records gives one array for each field."""
     arrays: dict[str, Any] = {}
     _collect(parse_json(content), (), arrays)
+    limits.require_within("fields", len(arrays), limits.MOST_ARRAYS)
     return arrays
 
 
@@ -44,6 +44,7 @@ def _collect(node: Any, path: tuple[str, ...], arrays: dict[str, Any]) -> None:
         raise _too_deep()
     limits.require_within("fields or more", len(arrays), limits.MOST_ARRAYS)
     if isinstance(node, dict):
+        limits.require_within("fields", len(node), limits.MOST_ARRAYS)
         for key, value in node.items():
             _collect(value, (*path, key), arrays)
     elif isinstance(node, list):

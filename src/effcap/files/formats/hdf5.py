@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from effcap.files.formats import cells, limits
+from effcap.files.formats import limits
 
 OBJECT = "an object, such as a string, a table or a date; save plain numeric arrays"
 
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+|logical")
-_KNOWN_UNIT = re.compile(rf"{cells.UNIT}|[mun]?s|(milli|micro|nano)?seconds", re.IGNORECASE)
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 _MOST_DENSE = 10_000_000
 
 
@@ -53,7 +53,7 @@ def walk_hdf5(group: Any, prefix: str, is_matlab: bool, size: int) -> Iterator[t
             yield name, array.T  # MATLAB stores columns first
         else:
             unit = _text(node, "units").partition(" since ")[0]
-            yield (f"{name} ({unit})" if _KNOWN_UNIT.fullmatch(unit) else name), _unpacked(array, node.attrs)
+            yield (f"{name} ({unit})" if unit not in ("", "1", "none") else name), _unpacked(array, node.attrs)
 
 
 def _array(node: Any, size: int) -> Any:
@@ -81,10 +81,10 @@ def _sparse(group: Any, size: int) -> Any:
 
 def _unpacked(array: Any, attributes: Any) -> Any:
     """By the CF conventions: fill values are missing, and the rest are scaled and offset."""
-    fills = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
-    if array.dtype.kind not in "fiu" or not (fills or "scale_factor" in attributes or "add_offset" in attributes):
+    packing = {key: attributes[key] for key in _PACKING if key in attributes}
+    if array.dtype.kind not in "fiu" or not packing:
         return array
-    scale, offset = (np.ravel(attributes.get(*key))[0] for key in (("scale_factor", 1.0), ("add_offset", 0.0)))
-    return np.where(
-        np.isin(array, np.hstack([[], *map(np.ravel, fills)])), math.nan, array * float(scale) + float(offset)
-    )
+    import xarray
+
+    axes = [f"axis {number}" for number in range(array.ndim)]
+    return xarray.decode_cf(xarray.Dataset({"packed": (axes, array, packing)}))["packed"].values

@@ -2,30 +2,36 @@
 
 import contextlib
 import functools
+import gzip
 import io
+import math
 import os
 import re
 import reprlib
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, TypeAlias
 
 from effcap.files.formats import archives, limits
 from effcap.files.formats.documents import json_arrays
-from effcap.files.formats.encodings import to_utf8
 from effcap.files.formats.matlab import is_mat, read_mat
 from effcap.files.formats.table import Hints, Table, array_tables
 from effcap.files.formats.text import TextTable
-from effcap.files.traffic.captures import is_capture
-from effcap.support.errors import EffcapError, InputError
-from effcap.support.source import FileIdentity
+from effcap.support.errors import EffcapError, InputError, WrongKindError
+from effcap.support.source import FileIdentity, Source
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _ZIP = b"PK\x03\x04"
-_CHUNK = 1 << 26
+_NPY = b"\x93NUMPY"
+_CAPTURE = re.compile(
+    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|M<\xb2\xa1|\xa1\xb2<M|\n\r\r\n....(M<\+\x1a|\x1a\+<M)", re.DOTALL
+)
+# Left to choose among all that it knows, the library takes short Western files for Big5.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_HEAD, _CHUNK = 1 << 16, 1 << 26
 _JSON_START = re.compile(rb'\s*(\{|\[\s*([-\d\[\]{"]|null|NaN))')
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as XLSX or CSV",
@@ -57,7 +63,12 @@ class DataFile(os.PathLike[str]):
         else:
             with expanded(self._path).open("rb") as stream:
                 content = _drain(stream, os.fstat(stream.fileno()).st_size)
-        return archives.gunzip(content) if content.startswith(b"\x1f\x8b") else content
+        return _drain(gzip.open(io.BytesIO(content)), 0, len(content)) if content.startswith(b"\x1f\x8b") else content
+
+    @property
+    def is_capture(self) -> bool:
+        """Whether it starts as a pcap or pcapng file does."""
+        return bool(_CAPTURE.match(self.content))
 
     @functools.cached_property
     def arrays(self) -> tuple[dict[str, Any], list[str]] | None:
@@ -66,9 +77,9 @@ class DataFile(os.PathLike[str]):
         for mark, kind in _UNSUPPORTED.items():
             if content.startswith(mark):
                 raise InputError(f"it is {kind}")
-        if is_capture(content):
-            raise InputError("it is a packet capture, which is read as --traffic")
-        if content.startswith(b"\x93NUMPY"):
+        if self.is_capture:
+            raise WrongKindError("it is a packet capture, which is read as --traffic")
+        if content.startswith(_NPY):
             return {"": archives.read_npy(io.BytesIO(content), len(content))}, []
         if is_mat(content):
             return read_mat(content)
@@ -79,11 +90,32 @@ class DataFile(os.PathLike[str]):
 
     @functools.cached_property
     def text(self) -> bytes:
-        """The content as UTF-8."""
-        text = to_utf8(self.content)
+        """The content as UTF-8, with plain line ends."""
+        from charset_normalizer import from_bytes
+
+        # A table of numbers is mostly punctuation, which the library would otherwise reject as garbled.
+        matches = from_bytes(self.content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+        # Its ranking is for prose, and puts Windows-1252 before UTF-8 that is rich in minus signs.
+        decoded = min(matches, key=lambda match: match.encoding != "utf_8", default="")
+        text = str(decoded).removeprefix("\ufeff").encode().rstrip(b"\x1a")  # the end-of-file mark of DOS
+        if b"\0" in text:
+            raise InputError("it is neither text nor an NPY, NPZ, MAT, XLSX or gzip file, or it is damaged")
+        if b"\r" in text:
+            text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if not text or text.isspace():
             raise InputError("it is empty")
         return text
+
+    def source(self, summary: str, notes: Sequence[str], warnings: Sequence[str], **fields: Any) -> Source:
+        """The record of a reading. `summary` follows the file's name, so it starts with a comma or a colon."""
+        return Source(
+            file=self.name,
+            notes=tuple(notes),
+            summary="; ".join([self.name + summary, *notes]),
+            warnings=tuple(f"{self.name}: {text}" for text in warnings),
+            identity=self.identity,
+            **fields,
+        )
 
     def tables(self, hints: Hints) -> list[Table]:
         """Every table of numbers in it."""
@@ -122,7 +154,7 @@ def reading(path: PathLike) -> Iterator[DataFile]:
     try:
         yield file
     except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
+        raise type(error)(f"{file.name}: {error}") from None
     except (EffcapError, Warning):
         raise
     except Exception as error:  # each format's library has its own ways to fail on damaged bytes
@@ -132,12 +164,22 @@ def reading(path: PathLike) -> Iterator[DataFile]:
         raise InputError(f"{file.name}: it is damaged or cut short ({reason})") from error
 
 
-def _drain(stream: BinaryIO, size: int) -> bytes:
-    limits.require_within("bytes", size, limits.MOST_BYTES)
-    chunks = [stream.read(size + 1)]
-    while chunk := stream.read(_CHUNK):  # a pipe has no size
+def _drain(stream: Any, size: int, packed: int = 0) -> bytes:
+    """All of a stream, which is refused as soon as it is known to pass a limit. A pipe's `size` is 0."""
+    chunks = [stream.read(_HEAD)]
+    if chunks[0].startswith(_NPY):
+        archives.npy_bytes(io.BytesIO(chunks[0]))
+    is_json = _JSON_START.match(chunks[0].removeprefix(b"\xef\xbb\xbf"))
+    what, most = (" of JSON", limits.MOST_JSON_BYTES) if is_json else ("", limits.MOST_BYTES)
+    limits.require_within(f"bytes{what}", size, most)
+    if size and stream.seekable():  # in one piece, since joining would hold it twice
+        stream.seek(0)
+        chunks = [stream.read(size)]
+    while chunk := stream.read(_CHUNK):
         chunks.append(chunk)
-        limits.require_within("bytes or more", sum(map(len, chunks)), limits.MOST_BYTES)
+        limits.require_within(f"bytes or more{what}", total := sum(map(len, chunks)), most)
+        if packed:
+            limits.require_unpackable(packed, total)
     return b"".join(chunks)
 
 

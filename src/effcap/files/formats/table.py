@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -14,21 +15,38 @@ from effcap.support.errors import InputError
 from effcap.support.names import option
 
 _SAMPLE = 200
+_SECONDS = re.compile(r"\d:\d\d:(\d\d[.,]\d{4,})")  # of a time of day
+
+Missing: TypeAlias = float | str | Iterable[float | str] | None
 
 
 class Hints(NamedTuple):
     """What the user said about how values are written."""
 
     decimal: str | None = None
-    missing: frozenset[str] = frozenset()
+    missing: frozenset[str] | None = None
+    """The codes and words for "no value". It is None for a reader that cannot be told any."""
+
+    @classmethod
+    def given(cls, decimal: str | None, missing: Missing) -> "Hints":
+        """From a reader's arguments."""
+        declared = [missing] if isinstance(missing, str | int | float) else list(() if missing is None else missing)
+        return cls(decimal, frozenset(cells.tidy(str(code)) for code in declared))
+
+    def blanked(self, values: Any) -> Any:
+        """The values, with NaN for the declared codes."""
+        codes = [number.value for number in map(cells.parse, self.missing or ()) if number is not None]
+        return np.where(np.isin(values, codes), math.nan, values) if codes else values
 
 
 class Parser(NamedTuple):
-    """Reads a column that is not one of plain numbers. It never fails: what it cannot read is NaN."""
+    """Reads a column that is not one of plain numbers. What it cannot read is NaN."""
 
     function: Callable[[str], float]
     keeps_numbers: bool = True
     """Whether a plain number stands for itself."""
+    expects: str = ""
+    """What every cell must be, such as "a time", if one that is not is an error."""
 
 
 Parsers: TypeAlias = Mapping[int, Parser]
@@ -37,6 +55,8 @@ Conditions: TypeAlias = Mapping[int, frozenset[str]]
 
 NO_PARSERS: Parsers = MappingProxyType({})
 SHARES = Parser(cells.share)
+SUM_TOLERANCE = 1e-3
+"""How far from 1 printed probabilities may sum, since they are rounded."""
 BOUND = "bound"
 """Stands among a column's units if some of its cells are only bounds."""
 
@@ -69,6 +89,7 @@ class Table(ABC):
     numeric: list[int]
     """The columns that hold numbers."""
     notes: list[str]
+    decimal: str = "."
     doubt: str | None = None
     """Why the first column might be only the whole part of a number."""
 
@@ -108,41 +129,62 @@ class Table(ABC):
 
 
 def convert(
-    texts: Iterable[str], name: str, decimal: str, hints: Hints, units: set[str], place: Callable[[int], str]
+    texts: Sequence[str],
+    name: str,
+    decimal: str,
+    hints: Hints,
+    units: set[str],
+    place: Callable[[int], str],
+    parser: Parser | None = None,
 ) -> Any:
     """Cells as an array. Their units are added to `units`."""
+    if parser is not None:
+        parsed = np.array(list(map(parser.function, texts)), float)
+        for index in np.flatnonzero(np.isnan(parsed)).tolist() if parser.expects else ():
+            _require_missing(texts[index], f"{place(index)} has", name, parser.expects, hints)
+        return parsed
     values = []
     for index, text in enumerate(texts):
-        number = cells.parse(text, decimal)
-        if number is None and cells.tidy(text) not in hints.missing:
-            if text == cells.UNSAVED:
-                raise InputError(
-                    f"{place(index)} has a formula in column {name} whose result was not saved; open the workbook "
-                    "in a spreadsheet and save it again"
-                )
-            cure = (
-                f"The decimal mark was taken to be {decimal!r}; set it with {option('decimal')}"
-                if cells.is_number(text)
-                else f"If that means 'no value', declare it with {option('missing')}"
+        if (number := cells.parse(text, decimal)) is None:
+            other_mark = "," if decimal == "." else "."
+            cure = f"The decimal mark was taken to be {decimal!r}; set it with {option('decimal', other_mark)}"
+            _require_missing(
+                text, f"{place(index)} has", name, "a number", hints, cure * bool(cells.parse(text, other_mark))
             )
-            raise InputError(f"{place(index)} has {text[:40]!r} in column {name}, which is not a number. {cure}")
         values.append(math.nan if number is None else number.value)
         if number is not None and (number.unit or number.is_bound):
             units.update(filter(None, (number.unit, BOUND * number.is_bound)))
     return np.array(values) if values else np.empty(0)
 
 
+def _require_missing(text: str, opening: str, name: str, expected: str, hints: Hints, cure: str = "") -> None:
+    if cells.is_missing(text) or cells.tidy(text) in (hints.missing or ()):
+        return
+    if text == cells.UNSAVED:
+        raise InputError(
+            f"{opening} a formula in column {name} whose result was not saved; open the workbook in a spreadsheet and "
+            "save it again"
+        )
+    if not cure and hints.missing is not None:
+        cure = f"If that means 'no value', declare it with {option('missing', text.strip()[:40])}"
+    raise InputError(f"{opening} {text[:40]!r} in column {name}, which is not {expected}. {cure or 'Mend the cell'}")
+
+
 def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The mark that most of the cells need, if any needs one."""
-    votes = [(cells.parse(text) is None) - (cells.parse(text, ",") is None) for text in texts]
-    return None if not any(votes) else "," if sum(votes) > 0 else "."
+    """The mark that most of the cells need, if any needs one. Cells such as `1,469` count only if no others do."""
+    votes: dict[bool, list[int]] = {False: [], True: []}
+    for text in (match[1] if (match := _SECONDS.search(text)) else text for text in texts):
+        if vote := (cells.parse(text) is None) - (cells.parse(text, ",") is None):
+            votes[cells.is_grouped(text, ",") or cells.is_grouped(text, ".")].append(vote)
+    decisive = votes[False] or votes[True]
+    return None if not decisive else "," if sum(decisive) > 0 else "."
 
 
 class ArrayTable(Table):
     """Columns that are already in memory, as numbers or as cells."""
 
     def __init__(self, title: str, names: list[str], columns: Any, hints: Hints, rows: Any = None) -> None:
-        self.title, self.names, self.notes = title, names, []
+        self.title, self.names, self.notes, self.decimal = title, names, [], hints.decimal or "."
         self._columns, self._hints, self._rows = columns, hints, rows
         self.numeric = [index for index in range(len(names)) if _holds_numbers(columns[index])]
 
@@ -173,11 +215,9 @@ class ArrayTable(Table):
         if values.dtype.kind in "fiubc" and (parser is None or parser.keeps_numbers):
             with np.errstate(all="ignore"):
                 return Column(values.astype(complex if values.dtype.kind == "c" else float), units, place)
-        if parser is not None:
-            return Column(np.array(list(map(parser.function, self.texts(index))), float), units, place)
         texts = self.texts(index)
         decimal = self._hints.decimal or decimal_mark(texts[:_SAMPLE]) or "."
-        return Column(convert(texts, self.label(index), decimal, self._hints, units, place), units, place)
+        return Column(convert(texts, self.label(index), decimal, self._hints, units, place, parser), units, place)
 
 
 def _holds_numbers(column: Any) -> bool:

@@ -52,7 +52,7 @@ class TextTable(Table):
         lines = _first_lines(self._content)
         self._dialect = dialect.detect(lines, hints.decimal)
         self._start = sum(len(line.encode()) + 1 for line in lines[: self._dialect.first])
-        self.names, self.numeric = self._dialect.names, self._dialect.numeric
+        self.names, self.numeric, self.decimal = self._dialect.names, self._dialect.numeric, self._dialect.decimal
         self._conditions: Conditions = {}
         self._sample = range(self._dialect.first + 1, len(lines) + 1), lines[self._dialect.first :]
         self._first_row = dialect.split(lines[self._dialect.first], self._dialect.delimiter)
@@ -115,8 +115,6 @@ class TextTable(Table):
         self, rows: list[list[str]], numbers: Sequence[int], index: int, parser: Parser | None, units: set[str]
     ) -> Any:
         texts = [row[index] for row in rows]
-        if parser is not None:
-            return np.array(list(map(parser.function, texts)), float)
         decimal = self._dialect.decimal
         # The first lines may have held only whole numbers, which settle nothing.
         if self._hints.decimal is None and decimal == "," and not any("," in text for text in texts):
@@ -124,7 +122,13 @@ class TextTable(Table):
             if not (could_be_thousands and decimal_mark(cell for row in self._first_rows for cell in row) == ","):
                 decimal = "."
         return convert(
-            texts, self.label(index), decimal, self._hints, units, lambda row: f"{self._line_word} {numbers[row]:,}"
+            texts,
+            self.label(index),
+            decimal,
+            self._hints,
+            units,
+            lambda row: f"{self._line_word} {numbers[row]:,}",
+            parser,
         )
 
     def _blocks(self) -> Iterator[tuple[range, slice]]:
@@ -161,11 +165,7 @@ class TextTable(Table):
             codes, texts = pd.factorize(frame[index])  # a log repeats its values, so each is parsed once
             distinct = [*map(str, texts.tolist()), ""]
             try:
-                values = (
-                    convert(distinct, "", self._dialect.decimal, self._hints, units, str)
-                    if parser is None
-                    else np.array(list(map(parser.function, distinct)), float)
-                )
+                values = convert(distinct, "", self._dialect.decimal, self._hints, units, str, parser)
             except InputError:
                 return None
             arrays.append(values[codes])

@@ -10,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 
 from effcap.files.formats.documents import parse_json
-from effcap.files.formats.encodings import to_utf8
 from effcap.files.formats.opening import DataFile, PathLike, expanded, reading
 from effcap.files.policies import bet_policies, frame_policies
 from effcap.files.policies import firmware_tables as firmware
@@ -267,7 +266,7 @@ def load_policy(path: PathLike) -> Any:
 
 
 def _document_in(file: DataFile) -> dict[str, Any]:
-    text = to_utf8(file.content) if b"format" in file.content.replace(b"\0", b"") else b""
+    text = file.text if b"format" in file.content.replace(b"\0", b"") else b""
     document = parse_json(text) if text.lstrip().startswith(b"{") else None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("it is not a saved policy; only the JSON that save_policy or --save writes can be loaded")

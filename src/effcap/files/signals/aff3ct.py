@@ -5,25 +5,23 @@ import re
 
 from effcap.support.errors import InputError
 
-_HEADER = re.compile(rb"(?m)^#.*\bE[sb]/N0\b.*\|.*\bFER\b")
+_HEADER = re.compile(r"#.*\|.*\bFER\b")
+_FADING = re.compile(r"(?i)(?:\*\* *Type *=|--chn-type) *\"?(rayleigh)")
 _PARAMETER = re.compile(
     r"\*\* *(info\. bits \(k\w*\)|(?:frame|codeword) size \(n\w*\)|bits per symbol) *= *(\d+)", re.I
 )
 _ROUNDING = 0.003  # of a rate that comes from two SNRs with two decimals each
 
 
-def is_aff3ct(text: bytes) -> bool:
-    """Whether it has the simulator's header, which is a comment."""
-    return bool(_HEADER.search(text[: 1 << 16]))
-
-
 def as_table(text: bytes) -> bytes:
-    """CSV with a line for each of the file's: the run, its efficiency if known, an SNR and the FER."""
+    """CSV with a line for each of the file's: the run, its efficiency if known, an SNR, the FER and the channel."""
     lines, names, parameters = text.decode().split("\n"), list[str](), list[tuple[str, int]]()
     runs = list[tuple[list[tuple[str, int]], dict[int, dict[str, str]]]]()
     for number, line in enumerate(lines):
         row = [cell.strip() for cell in re.split(r"\|+", line.lstrip("# "))]
-        if _HEADER.match(line.encode()):
+        if _HEADER.match(line):
+            if not {"Es/N0", "Eb/N0"} & set(row):
+                raise InputError(f"AFF3CT's run is over {row[0]}, and has no SNR; curves need Es/N0 or Eb/N0")
             runs.append((parameters, {}))
             names, parameters = row, []
         elif found := _PARAMETER.search(line):
@@ -34,12 +32,12 @@ def as_table(text: bytes) -> bytes:
             runs[-1][1][number] = dict(zip(names, row, strict=False))
     rows = [row for _, own in runs for row in own.values()]
     snr, has_rates = "Es/N0" if all("Es/N0" in row for row in rows) else "Eb/N0", all(map(_has_both, rows))
-    table = [""] * len(lines)
+    table, channel = [""] * len(lines), found[1].lower() if (found := _FADING.search(text.decode())) else "awgn"
     for run, (own, points) in enumerate(runs):
         rate = f"{_rate(own, list(points.values()))!r}," if has_rates and points else ""
         for number, point in points.items():
-            table[number] = f'{run},{rate}"{point.get(snr, "")}","{point["FER"]}"'
-    table[0] = f"mode,{'efficiency,' * has_rates}{snr},FER"
+            table[number] = f'{run},{rate}"{point.get(snr, "")}","{point["FER"]}",{channel}'
+    table[0] = f"mode,{'efficiency,' * has_rates}{snr},FER,channel"
     return "\n".join(table).encode()
 
 

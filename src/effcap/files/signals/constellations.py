@@ -1,25 +1,29 @@
 """Reads a constellation's points, and their probabilities and labels if it has any."""
 
+import dataclasses
+import math
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.files.channels.chains import SUM_TOLERANCE
-from effcap.files.channels.fadings import refuse_channel_matrices
+from effcap.files import kinds, roles
 from effcap.files.formats import columns
 from effcap.files.formats.columns import only_table, pick_tables
 from effcap.files.formats.opening import PathLike, reading
-from effcap.files.formats.table import Hints, Table
+from effcap.files.formats.table import SUM_TOLERANCE, Hints, Table
 from effcap.signals.constellation import MOST_POINTS, Constellation
 from effcap.signals.labels import label_bits
-from effcap.support.errors import InputError
+from effcap.support.errors import InputError, WrongKindError
 from effcap.support.names import listing, option
-from effcap.support.source import Source, with_name
+from effcap.support.source import with_name
 
 _PROBABILITY = {"p", "px", "prob", "probs", "probability", "probabilities", "pmf", "prior"}
 _LABEL = {"l", "label", "labels", "lbin", "bits", "bit", "b", "gray", "code"}
+_POINT = {"i", "q", "re", "im", "real", "imag", "x", "y", "point", "points", "symbol", "symbols", "constellation"}
+_MEASURED = roles.SNR_WORDS | roles.STRENGTH_WORDS | roles.LOSS_WORDS | {"gain", "gains", "csi", "fading", "h", "db"}
 _WIDEST = 40
+_MOST_UNIPOLAR = 16  # points that may lie to one side of 0, as an optical signal's levels do
 
 
 class _Parts(NamedTuple):
@@ -52,16 +56,18 @@ def read_constellation(
         where: Keep only the rows with these values, as in `{"size": 16}`.
     """
     with reading(path) as file:
-        refuse_channel_matrices(file, variable)
+        kinds.refuse_channel_matrices(file, variable)
         tables = columns.narrowed(file.tables(Hints(decimal)), where)
         extras = [table for table in tables if _holds_only_extras(table)]
         if len(extras) == len(tables):
             found = listing(table.title or listing(filter(None, table.names)) or "one table" for table in tables)
-            raise InputError(f"it holds only bit labels or probabilities ({found}), and no points")
+            raise WrongKindError(f"it holds only bit labels or probabilities ({found}), and no points")
         table = only_table(pick_tables([table for table in tables if table not in extras], variable))
+        if variable is None and not quadrant:
+            kinds.refuse_other_kinds([table], "if it holds points, give them the header I,Q")
         parts = _split(table, variable)
-        if not quadrant and not any(table.names):
-            _refuse_modes(parts.points)
+        if variable is None and not quadrant:
+            _require_points(table, parts)
         for extra in map(_extras, extras):
             for field in ("probabilities", "labels"):
                 value = getattr(extra, field)
@@ -84,17 +90,37 @@ def read_constellation(
         )
     found = f"{'given' if probabilities is not None else 'equal'} probabilities and "
     found += "no bit labels" if parts.labels is None else "bit labels"
-    summary = "; ".join([f"{name}: {rows:,} points from {parts.column}, with {found}", *notes])
-    source = Source(
-        file=name,
+    source = file.source(
+        f"{name.removeprefix(file.name)}: {rows:,} points from {parts.column}, with {found}",
+        notes,
+        (),
         column=parts.column,
         rows=rows,
         used=rows,
-        notes=tuple(notes),
-        summary=summary,
-        identity=file.identity,
     )
-    return with_name(signal, name, source)
+    return with_name(signal, name, dataclasses.replace(source, file=name))
+
+
+def _require_points(table: Table, parts: _Parts) -> None:
+    """Any numbers would pass for points, so those that are not named so must look it: distinct, and around 0."""
+    points, said = parts.points, set(columns.words(parts.column))
+    if said & _MEASURED:
+        raise WrongKindError(
+            f"{parts.column} is named as a channel; if it holds points, say so with {option('variable')}"
+        )
+    if not any(table.names):
+        _refuse_modes(points)
+    if said & _POINT or parts.labels is not None or parts.probabilities is not None:
+        return
+    scaled = points / (np.abs(points).max() or 1)
+    offset = abs(scaled.mean()) / math.sqrt(np.mean(np.abs(scaled) ** 2) or 1)
+    if len(np.unique(points)) < 0.75 * len(points):
+        sign = "repeat, as a log's do"
+    elif offset > (0.25 if len(points) > _MOST_UNIPOLAR else 0.95) and not (points.imag > 0).all():
+        sign = "lie to one side of 0"
+    else:
+        return
+    raise WrongKindError(f"the values of {parts.column} {sign}; if they are points, give them the header I or I,Q")
 
 
 def _refuse_modes(points: Any) -> None:
@@ -163,9 +189,9 @@ def _split(table: Table, variable: str | None) -> _Parts:
         rest = [index for index in rest if not columns.is_counter(table.names[index])]
     names = [table.names[index] for index in rest]
     if len(rest) == 1 and columns.is_counter(names[0]) and names[0].lower() not in ("point", "symbol") and not variable:
-        raise InputError(f"column {names[0]} counts time or rows, and it holds no points")
+        raise WrongKindError(f"column {names[0]} counts time or rows, and it holds no points")
     if len(rest) != 1 and rest not in pairs and [name.lower() for name in names] != ["x", "y"]:
-        raise InputError(
+        raise WrongKindError(
             f"it is not clear which of {listing(names) or 'its columns'} hold the points. "
             f"Name two columns I and Q, or choose one with {option('variable')}"
         )
@@ -176,7 +202,9 @@ def _split_unnamed(table: Table) -> _Parts:
     """Points come first. A later column counts only if its values prove what it is."""
     width = len(table.names)
     if width > _WIDEST or len(table.numeric) < width:
-        raise InputError(f"{table.title or 'it'} has {width} unnamed columns; give one row of numbers for each point")
+        raise WrongKindError(
+            f"{table.title or 'it'} has {width} unnamed columns; give one row of numbers for each point"
+        )
     values = _values(table, table.numeric)
     if len(values[0]) == 2 < width:  # a row of I and a row of Q
         return _Parts(_points(list(np.transpose(values))), column="two rows")
@@ -194,7 +222,7 @@ def _split_unnamed(table: Table) -> _Parts:
     if any((values[index] != np.round(values[index].real)).any() or values[index].real.min() < 0 for index in bits) or (
         len(bits) > 1 and not all(_is_binary(values[index]) for index in bits)
     ):
-        raise InputError(
+        raise WrongKindError(
             f"{table.title or 'it'} has {width} columns, and those after I and Q are neither probabilities nor "
             f"labels. It looks like a {width - first}-D constellation; only one or two dimensions are supported"
         )

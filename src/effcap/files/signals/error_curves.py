@@ -1,6 +1,5 @@
 """Reads error curves: a row for each point, a column for each mode, or a simulator's output."""
 
-import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -8,22 +7,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from effcap.files import kinds, roles
 from effcap.files.formats import cells, columns, limits
 from effcap.files.formats.opening import DataFile, PathLike, reading
 from effcap.files.formats.table import Hints, Table
 from effcap.files.formats.text import TextTable
 from effcap.files.signals import aff3ct, rate_tables
+from effcap.files.signals.nested import stacked
+from effcap.files.signals.rates import best_rate_columns, in_bits_per_hertz, modulation_bits, numbers
 from effcap.signals.error_curves import MOST_POINTS, ErrorCurves
 from effcap.signals.rate_table import RateTable
 from effcap.signals.registry import as_signal
 from effcap.support.arrays import Floats
 from effcap.support.checks import POSITIVE, reals
 from effcap.support.errors import InputError
-from effcap.support.names import as_number, listing
-from effcap.support.source import Source, as_read
+from effcap.support.names import as_number, listing, option
+from effcap.support.source import as_read
 
 _OF_BITS = {"ber", "ser", "bit", "symbol"}
 _COUNTS = {"count", "counts", "num", "errors", "target"}
+_FADED = re.compile(r"(?i)rayleigh|ric(e|ian)|nakagami|[tc]dl|\be(pa|va|tu)|fading")
 _ASK = "--mode-rates (rates= in Python)"
 
 
@@ -50,7 +53,7 @@ def read_error_curves(
     """The block error rates in a table, or in the output of AFF3CT.
 
     A table has a column of SNRs in dB. Beside it is either a column such as `bler` or `fer`, with a row for each point,
-    or a column of errors for each mode. Eb/N0 and per cents are converted.
+    or a column of errors for each mode. Counts of errors and of trials are divided. Eb/N0 and per cents are converted.
 
     Args:
         path: The file, or `-` for standard input.
@@ -62,16 +65,12 @@ def read_error_curves(
     """
     with reading(path) as file:
         table = columns.only_table(columns.narrowed(columns.pick_tables(_tables(file, decimal), variable), where))
-        if len(snrs := rate_tables.threshold_columns(table)) != 1:
+        if len(snrs := [0] if table.names == ["", ""] else roles.threshold_columns(table)) != 1:
             raise InputError(f"error curves need one column of SNRs, such as snr_db; its columns are {_labels(table)}")
-        notes, warnings, per_bit = (
-            list(table.notes),
-            list[str](),
-            rate_tables.PER_BIT.search(table.names[snrs[0]].lower()),
-        )
-        points = (_by_row if len(_error_columns(table)) == 1 and not _is_wide(table) else _by_column)(
-            table, snrs[0], notes, warnings
-        )
+        notes, warnings = list(table.notes), _about_channel(table, where)
+        per_bit = roles.PER_BIT.search(table.names[snrs[0]].lower())
+        is_long = table.names == ["", ""] or _counts(table) or (len(_error_columns(table)) == 1 and not _is_wide(table))
+        points = (_by_row if is_long else _by_column)(table, snrs[0], notes, warnings)
         own = _rates_of(points, rates, notes)
         notes += ["Eb/N0 was converted to SNR with each mode's rate"] * bool(per_bit)
         _refuse_pooled(table, points, own)
@@ -81,51 +80,47 @@ def read_error_curves(
         curves.indices = indices
     warnings += _about(curves, notes)
     count, name = len(np.unique(own)), table.label(snrs[0])
+    rated = f"{own.min():.3g} to " * (count > 1) + f"{own.max():.3g} bit/s/Hz"
     summary = (
-        f"{file.name}: {count} error curve{'s' * (count > 1)}, with SNRs in dB from column {name} and {points.origin}"
+        f": {count} error curve{'s' * (count > 1)} for {rated}, with SNRs in dB from column {name} and {points.origin}"
     )
-    source = Source(
-        file=file.name,
-        column=name,
-        rows=len(table.texts(snrs[0])),
-        used=len(own),
-        zeros=int(np.sum(points.errors == 0)),
-        notes=tuple(notes),
-        summary="; ".join([summary, *notes]),
-        warnings=tuple(f"{file.name}: {text}" for text in warnings),
-        identity=file.identity,
-    )
-    return as_read(curves, source)
+    fields = {"rows": len(table.texts(snrs[0])), "used": len(own), "zeros": int(np.sum(points.errors == 0))}
+    return as_read(curves, file.source(summary, notes, warnings, column=name, **fields))
 
 
 def _tables(file: DataFile, decimal: str | None) -> list[Table]:
-    if _is_aff3ct(file):
+    if kinds.is_aff3ct(file):
         return [TextTable(aff3ct.as_table(file.text), Hints("."))]
-    return file.tables(Hints(decimal))
+    return stacked(file.tables(Hints(decimal)))
 
 
-def _is_aff3ct(file: DataFile) -> bool:
-    return (
-        b"/" in file.content[: 1 << 17]
-        and not file.content.startswith(b"PK")
-        and file.arrays is None
-        and aff3ct.is_aff3ct(file.text)
+def holds_error_curves(file: DataFile, variable: str | None = None, decimal: str | None = None) -> bool:
+    """Whether it has errors that vary over an SNR."""
+    return kinds.is_aff3ct(file) or any(
+        kinds.kind_of(table) is kinds.Kind.CURVES
+        or (len(roles.threshold_columns(table)) == 1 and kinds.has_errors(table))
+        for table in columns.pick_tables(_tables(file, decimal), variable)
     )
 
 
-def holds_error_curves(
-    file: DataFile, variable: str | None = None, decimal: str | None = None, *, strictly: bool = False
-) -> bool:
-    """Whether it has errors that vary over an SNR. `strictly`, the SNRs must step up, which a log's do not."""
-    if _is_aff3ct(file):
-        return True
-    for table in columns.pick_tables(file.tables(Hints(decimal)), variable):
-        if len(snrs := rate_tables.threshold_columns(table)) == 1:
-            varying = [index for index in rate_tables.error_columns(table) if len(set(table.head(index))) > 1]
-            steps = np.diff(list(map(cells.share, table.head(snrs[0]))))
-            if (varying or _is_wide(table)) and not (strictly and not (len(steps) > 1 and np.mean(steps > 0) >= 2 / 3)):
-                return True
-    return False
+def _about_channel(table: Table, where: columns.Where) -> list[str]:
+    """The library adds the fading itself."""
+    chosen = columns.conditions_of([table], where)[1] if where else {}
+    for index in (one for one in columns.named(table, {"channel", "fading", "profile"}) if one not in chosen):
+        if faded := [text for text in table.head(index) if _FADED.search(text)]:
+            return [
+                f"its curves were simulated on the channel {faded[0]}, and are read as if on AWGN, so with --fading "
+                "the fading counts twice. Simulate them on AWGN; or to use them as they are, give "
+                + columns.keep_one(table, index, faded[0])
+            ]
+    return []
+
+
+def _counts(table: Table) -> tuple[int, int] | None:
+    """The columns of failed blocks and of all blocks, if no column gives their ratio."""
+    counts = roles.count_columns(table)
+    shares = set(roles.error_columns(table)) - set(columns.named(table, _OF_BITS | _COUNTS))
+    return counts if counts and not shares - {counts[0]} else None
 
 
 def _labels(table: Table) -> str:
@@ -134,7 +129,7 @@ def _labels(table: Table) -> str:
 
 def _error_columns(table: Table) -> list[int]:
     """Those of blocks, if any are named so, and not counts of errors if there are shares."""
-    found = [index for index in rate_tables.error_columns(table) if index not in rate_tables.threshold_columns(table)]
+    found = [index for index in roles.error_columns(table) if index not in roles.threshold_columns(table)]
     of_blocks = [index for index in found if index not in columns.named(table, _OF_BITS)]
     if found and not of_blocks:
         raise InputError(
@@ -146,8 +141,8 @@ def _error_columns(table: Table) -> list[int]:
 
 def _curve_columns(table: Table) -> list[int]:
     """In a table with a column for each mode."""
-    named = _error_columns(table) if rate_tables.error_columns(table) else []
-    others = {*rate_tables.threshold_columns(table), *columns.named(table, {"eb", "ebn", "ebno"})}
+    named = _error_columns(table) if roles.error_columns(table) else []
+    others = {*roles.threshold_columns(table), *columns.named(table, {"eb", "ebn", "ebno"})}
     return named or [
         index for index in table.numeric if index not in others and not columns.is_counter(table.names[index])
     ]
@@ -155,22 +150,12 @@ def _curve_columns(table: Table) -> list[int]:
 
 def _is_wide(table: Table) -> bool:
     """Whether several columns each hold errors that fall, or one does that is named after a mode."""
-    if len(named := rate_tables.error_columns(table)) == 1 and not re.search(r"\d", table.names[named[0]]):
-        return False
-    with contextlib.suppress(InputError):
-        found = _curve_columns(table)
-        values = [np.array(list(map(cells.share, table.head(index)))) for index in found]
-        values = [own[np.isfinite(own)] for own in values if np.isfinite(own).any()]
-        is_falling = any(own[0] != own[-1] for own in values) and all(
-            0 <= own.min() <= own.max() <= 100 for own in values
-        )
-        return is_falling and all(re.search(r"\d|psk|qam", table.names[index].lower()) for index in found)
-    return False
+    return bool(kinds.mode_named_columns(table))
 
 
 def _errors(table: Table, index: int, snrs: Any, notes: list[str]) -> Floats:
     """NaN for a blank cell."""
-    name, errors, texts = table.label(index), rate_tables.numbers(table, index), table.texts(index)
+    name, errors, texts = table.label(index), numbers(table, index), table.texts(index)
     limits.require_within("rows", len(errors), MOST_POINTS)
     if re.search(r"%|per\W?cent|pct", name.lower()) and not any("%" in text for text in texts):
         errors = errors / 100
@@ -185,17 +170,25 @@ def _errors(table: Table, index: int, snrs: Any, notes: list[str]) -> Floats:
 
 
 def _by_row(table: Table, snr: int, notes: list[str], warnings: list[str]) -> _Points:
-    snrs, (error,) = rate_tables.snr_column(table, snr), _error_columns(table)
-    errors, rated = _errors(table, error, snrs, notes), rate_tables.rate_columns(table)
-    kept, named = np.isfinite(errors), rate_tables.mode_columns(table, snr, error)
+    snrs, rated = rate_tables.snr_column(table, snr), best_rate_columns(table)
+    if counts := _counts(table):
+        error, origin = counts[0], " over ".join(map(table.label, counts))
+        failures, trials = (numbers(table, index) for index in counts)
+        if (is_wrong := (failures < 0) | (failures > trials)).any():
+            raise InputError(f"{snrs.place(int(is_wrong.argmax()))} has more errors than trials, in {origin}")
+        errors = failures / np.where(trials > 0, trials, math.nan)
+    else:
+        error = _error_columns(table)[0] if any(table.names) else 1
+        errors, origin = _errors(table, error, snrs, notes), table.label(error)
+    kept, named = np.isfinite(errors), roles.mode_columns(table, snr, error)
     if len(rated) > 1:
         raise InputError(f"columns {listing(map(table.label, rated))} could each be the rate; name one efficiency")
     rates = np.full(len(errors), math.nan)
     if rated:
-        written = rate_tables.numbers(table, rated[0])
+        written = numbers(table, rated[0])
         if np.any(unrated := kept & ~(written > 0)):
             raise InputError(f"{snrs.place(int(unrated.argmax()))} has no rate in column {table.label(rated[0])}")
-        rates = rate_tables.in_bits_per_hertz(table, rated[0], written, snrs.values, notes, warnings)
+        rates = in_bits_per_hertz(table, rated[0], written, snrs.values, notes, warnings)
     modes = np.array(table.texts((named or rated)[0]) if named or rated else [""] * len(errors))
     notes += [f"{np.sum(~kept)} of its rows have no error, and were skipped"] * (not kept.all())
     return _Points(
@@ -203,14 +196,14 @@ def _by_row(table: Table, snr: int, notes: list[str], warnings: list[str]) -> _P
         rates[kept],
         snrs.values[kept],
         errors[kept],
-        f"errors from {table.label(error)}",
+        f"errors from {origin}",
         bool(named),
     )
 
 
 def _by_column(table: Table, snr: int, notes: list[str], warnings: list[str]) -> _Points:
     snrs, found = rate_tables.snr_column(table, snr), _curve_columns(table)
-    if not found or (len(found) > 1 and not _is_wide(table) and rate_tables.rate_columns(table)):
+    if not found or (len(found) > 1 and not _is_wide(table) and roles.rate_columns(table)):
         raise InputError(
             f"error curves need one column such as bler or fer, or one for each mode; it has {_labels(table)}"
         )
@@ -230,7 +223,7 @@ def _by_column(table: Table, snr: int, notes: list[str], warnings: list[str]) ->
 
 def _rate_in(name: str) -> float:
     """Of a column called `16QAM 3/4` or `se=1.5`, or NaN."""
-    text, bits = name.lower(), rate_tables.modulation_bits(re.sub(r"[\W_]*(r\W?)?\d+/\d+.*", "", name.lower()))
+    text, bits = name.lower(), modulation_bits(re.sub(r"[\W_]*(r\W?)?\d+/\d+.*", "", name.lower()))
     if (fraction := re.search(r"(\d+)/([1-9]\d*)", text)) and 0 < int(fraction[1]) <= int(fraction[2]):
         return bits * int(fraction[1]) / int(fraction[2])
     stated = re.search(r"(?<![a-z])(?:se|efficiency)[\W_]*(\d+\.?\d*)|(\d+\.?\d*) ?(?:bits?/s/hz|bps/?hz|bpcu)", text)
@@ -282,7 +275,7 @@ def _refuse_pooled(table: Table, points: _Points, rates: Floats) -> None:
     if shared or counts.max() > 1:
         raise InputError(
             f"it has more than one curve for {shared[0] if shared else rates[first[counts.argmax()]]:g} bit/s/Hz. Keep "
-            f"one with --where (where= in Python); its columns are {_labels(table)}"
+            f"one with {option('where')}; its columns are {_labels(table)}"
         )
 
 

@@ -1,14 +1,15 @@
 """The packets in a pcap or pcapng file: when each came, its length on the wire, and its flow."""
 
-import ipaddress
 import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from effcap.support.arrays import Floats, Integers
+from effcap.files.traffic import packet_headers
+from effcap.support.arrays import Integers
 from effcap.support.errors import InputError
+from effcap.support.names import option
 
 # Each magic number's byte order, and its ticks in a second.
 _PCAP = {
@@ -22,23 +23,16 @@ _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _RESOLUTION, _TIME_OFFSET = 9, 14
 _LONGEST_PACKET = 1 << 28
-# By link type: the bytes before the IP header, and where the EtherType is, if there is one.
-_LINKS = {0: (4, None), 1: (14, 12), 12: (0, None), 101: (0, None), 108: (4, None), 113: (16, 14), 276: (20, 0)}
-_LINKS |= {228: (0, None), 229: (0, None)}
-_VLAN_TAGS, _IP_TYPES = (0x8100, 0x88A8), (0x0800, 0x86DD)
-_PROTOCOLS = {1: "icmp", 6: "tcp", 17: "udp", 58: "icmpv6", 132: "sctp"}
-
-FLOW_COLUMNS = ["flow", "source", "source_port", "destination", "destination_port", "protocol", "interface"]
 
 
 class Capture(NamedTuple):
-    """Times are in seconds from the earliest packet."""
+    """Times count from the first packet."""
 
-    times: Floats
+    nanoseconds: Integers
     lengths: Integers
     flow_of: Integers
     flows: list[list[Any]]
-    """The `FLOW_COLUMNS` of each, from the one with the most bytes."""
+    """The `packet_headers.FLOW_COLUMNS` of each, from the one with the most bytes."""
     warnings: list[str]
 
 
@@ -46,34 +40,37 @@ class _Cut(Exception):
     """The rest of the file, from this byte, is no whole record."""
 
 
-def is_capture(content: bytes) -> bool:
-    """Whether the file starts as a capture does."""
-    return content[:4] in _PCAP or (content[:4] == _SECTION and content[8:12] in _BYTE_ORDERS)
+def read_capture(content: bytes, ticks: int | None = None) -> Capture:
+    """Every whole packet. `ticks` in a second replaces what a pcap file's header says.
 
-
-def read_capture(content: bytes) -> Capture:
-    """Every whole packet. Times are subtracted as whole numbers, since an epoch's seconds as floats lose 100 ns."""
+    Times are subtracted as whole numbers, since an epoch's seconds as floats lose 100 ns.
+    """
     rows, warnings = list[tuple[int, ...]](), []
+    if ticks is not None and content[:4] not in _PCAP:
+        raise InputError(f"a pcapng file gives the unit of its times, so it takes no {option('time_unit')}")
     try:
-        rows.extend(_pcap(content) if content[:4] in _PCAP else _pcapng(content))
+        rows.extend(_pcap(content, ticks) if content[:4] in _PCAP else _pcapng(content))
     except _Cut as cut:
         lost = len(content) - cut.args[0]
         warnings.append(f"it is cut short or damaged after packet {len(rows):,}, and its last {lost:,} bytes were lost")
     if not rows:
         raise InputError(warnings[0] if warnings else "the capture holds no packets")
     nanoseconds, lengths, starts, captured, links, interfaces = np.array(rows, np.int64).T
-    if unknown := sorted(set(np.unique(links).tolist()) - _LINKS.keys()):
+    if unknown := packet_headers.unknown_links(links):
         warnings.append(f"flows cannot be told apart on link type {unknown[0]}, so its packets count as one")
-    keys = _flow_keys(np.frombuffer(content, np.uint8), starts, captured, links, interfaces)
+    keys = packet_headers.flow_keys(np.frombuffer(content, np.uint8), starts, captured, links, interfaces)
     distinct, flow_of = np.unique(keys.view(f"V{keys.shape[1]}").ravel(), return_inverse=True)
     order = np.argsort(-np.bincount(flow_of, lengths), kind="stable")
-    flows = [[number, *_described(bytes(distinct[index]))] for number, index in enumerate(order.tolist(), 1)]
-    return Capture((nanoseconds - nanoseconds.min()) / 1e9, lengths, np.argsort(order)[flow_of], flows, warnings)
+    flows = [
+        [number, *packet_headers.described(bytes(distinct[index]))] for number, index in enumerate(order.tolist(), 1)
+    ]
+    return Capture(nanoseconds - nanoseconds[0], lengths, np.argsort(order)[flow_of], flows, warnings)
 
 
-def _pcap(content: bytes) -> Iterator[tuple[int, ...]]:
+def _pcap(content: bytes, asked_ticks: int | None) -> Iterator[tuple[int, ...]]:
     """Each packet's nanoseconds, length on the wire, first byte, captured bytes, link type and interface."""
     (order, ticks), place, size = _PCAP[content[:4]], 24, len(content)
+    ticks = asked_ticks or ticks
     if size < place:
         raise _Cut(0)
     link, unpack = struct.unpack_from(f"{order}I", content, 20)[0] & 0xFFFF, struct.Struct(f"{order}4I").unpack_from
@@ -81,8 +78,13 @@ def _pcap(content: bytes) -> Iterator[tuple[int, ...]]:
         if place + 16 > size:
             raise _Cut(place)
         seconds, part, captured, length = unpack(content, place)
-        if place + 16 + captured > size or not 0 < length <= _LONGEST_PACKET or part > ticks:
+        if place + 16 + captured > size or not 0 < length <= _LONGEST_PACKET or part > 10**9:
             raise _Cut(place)
+        if part > ticks:
+            raise InputError(
+                f"the timestamp at byte {place:,} has {part:,} in its field for microseconds. If the file counts "
+                f"nanoseconds there, give {option('time_unit', 'ns')}; if not, it is damaged"
+            )
         yield seconds * 10**9 + part * (10**9 // ticks), length, place + 16, captured, link, 0
         place += 16 + captured
 
@@ -122,42 +124,3 @@ def _interface(body: bytes, order: str) -> tuple[int, int, int]:
             offset = struct.unpack_from(f"{order}q", body, place + 4)[0]
         place += 4 + -(-length // 4) * 4
     return struct.unpack_from(f"{order}H", body)[0], ticks, offset
-
-
-def _flow_keys(data: Any, starts: Integers, captured: Integers, links: Integers, interfaces: Integers) -> Any:
-    """40 bytes a packet: two addresses, two ports, the protocol, the IP version and the interface."""
-
-    def byte(offset: Any) -> Any:
-        return data.take(starts + offset, mode="clip") * (offset < captured)
-
-    def word(offset: Any) -> Any:
-        return byte(offset).astype(np.int64) << 8 | byte(offset + 1)
-
-    header, is_ip = np.zeros(len(starts), np.int64), np.zeros(len(starts), bool)
-    for link in set(np.unique(links).tolist()) & _LINKS.keys():
-        length, at = _LINKS[link]
-        tags = 0 * header
-        for _ in range(2 * (link == 1)):
-            tags += 4 * np.isin(word(12 + tags), _VLAN_TAGS)
-        header += (links == link) * (length + tags)
-        is_ip |= (links == link) & (True if at is None else np.isin(word(at + tags), _IP_TYPES))
-    version = (byte(header) >> 4) * is_ip
-    is_four, is_six = version == 4, version == 6
-    keys, protocol = np.zeros((len(starts), 40), np.uint8), byte(header + 9) * is_four + byte(header + 6) * is_six
-    for index in range(16 if is_six.any() else 4):
-        for side in (0, 1):
-            four = byte(header + 12 + 4 * side + index) * is_four if index < 4 else 0
-            keys[:, 16 * side + index] = four + byte(header + 8 + 16 * side + index) * is_six
-    has_ports = np.isin(protocol, (6, 17, 132)) & ~(is_four & (word(header + 6) & 0x1FFF > 0))  # not a later fragment
-    for index in range(4):
-        keys[:, 32 + index] = byte(header + np.where(is_four, 4 * (byte(header) & 15), 40) + index) * has_ports
-    keys[:, 36], keys[:, 37], keys[:, 38] = protocol, version * (is_four | is_six), interfaces
-    return keys
-
-
-def _described(key: bytes) -> list[Any]:
-    if not key[37]:
-        return ["-", 0, "-", 0, "other", key[38]]
-    source, destination = (str(ipaddress.ip_address(key[at : at + (4 if key[37] == 4 else 16)])) for at in (0, 16))
-    ports = struct.unpack_from(">2H", key, 32)
-    return [source, ports[0], destination, ports[1], _PROTOCOLS.get(key[36], str(key[36])), key[38]]

@@ -2,184 +2,205 @@
 
 import math
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from effcap.files import links, roles
 from effcap.files.formats import cells, columns, timestamps
-from effcap.files.formats.columns import words
-from effcap.files.formats.table import Labels, Parser, Table
-from effcap.support.arrays import Floats
+from effcap.files.formats.headers import stated_unit
+from effcap.files.formats.table import Hints, Labels, Parser, Table
+from effcap.files.kinds import head_of
+from effcap.files.traffic import plausibility
+from effcap.support import units
+from effcap.support.arrays import Floats, Integers
 from effcap.support.errors import InputError
-from effcap.support.names import choose, listing
-
-BITS_IN = {"bytes": 8.0, "bits": 1.0}
-
-_SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_SIZE = {"size", "sizes", "length", "len", "bytes", "byte", "octets", "bits"}
-_NOT_SIZE = {"cap", "captured", "caplen", "hdr", "header", "window", "pos", "cumulative", "per", "rate"}
-_TIME = timestamps.TIME_WORDS | {"times", "timestamps", "arrival", "arrivals"}
-_GAP = {"gap", "gaps", "interval", "delta", "iat", "interarrival", "inter", "next", "since", "previous"}
-_FLOW = {"source", "src", "destination", "dst", "port", "srcport", "dstport", "flow", "stream", "direction"}
-_MEDIA = {"video", "audio", "subtitle", "data"}
-_FRACTION = re.compile(r"(.*?\d)[.,](\d+)((?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?)")
-_DAY = 86400
+from effcap.support.names import listing, option
 
 
-class PacketColumns(NamedTuple):
-    """What a table holds, in seconds and bits. Each packet's flow has a value in each of `flow_names`."""
+class TableOptions(NamedTuple):
+    """What the user said about a table of packets."""
+
+    columns: object
+    unit: str | None
+    time_unit: str | None
+    clock: str | None
+    where: columns.Where
+    hints: Hints
+
+
+class Packets(NamedTuple):
+    """All that a file holds, in seconds and bits. A packet with no time has NaN there."""
 
     times: Floats
     sizes: Floats
     label: str
     unit: str
+    place: Callable[[int], str]
     flow_names: list[str]
-    flow_values: list[list[str]]
-    flow_of: np.ndarray
-    notes: list[str]
-
-
-def _said(table: Table, index: int) -> set[str]:
-    return set(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[index])))
-
-
-def size_columns(table: Table) -> list[int]:
-    """The columns whose names say that they hold sizes."""
-    found = [index for index in table.numeric if _said(table, index) & _SIZE and not _said(table, index) & _NOT_SIZE]
-    return [index for index in found if table.names[index].lower() in ("frame.len", "length")] or found
-
-
-def time_columns(table: Table) -> list[int]:
-    """Likewise for times, or else for gaps. Of ffprobe's, the decoding time is the order of sending."""
-    named = [index for index in range(len(table.names)) if not _said(table, index) & {"duration", "base", "effort"}]
-    gaps = [index for index in named if _said(table, index) & _GAP]
-    times = [index for index in named if _said(table, index) & _TIME and index not in gaps]
-    for preferred in ({"dts"}, {"epoch", "relative"}):
-        times = [index for index in times if _said(table, index) & preferred][:1] or times
-    return times or gaps
-
-
-def is_ffprobe(table: Table) -> bool:
-    """Whether it has ffprobe's names; or no names, and its sections' words or its six decimals."""
-    if any(table.names):
-        return any(_said(table, index) & {"pts", "dts"} for index in range(len(table.names)))
-    heads = [table.head(index) for index in range(len(table.names))]
-    is_timed = any(all(re.fullmatch(r"-?\d+\.\d{6}|N/A", cell) for cell in head) for head in heads)
-    return is_timed and any(not any(map(cells.is_number, head)) for head in heads)
+    flows: list[list[Any]]
+    """Each flow's value for each of `flow_names`."""
+    flow_of: Integers
+    suspects: Callable[[Any], list[str]] = lambda _: []
+    """Gives warnings if the packets with these indices seem to be several flows all the same."""
 
 
 def _unnamed_roles(table: Table) -> tuple[list[int], list[int]]:
-    heads = {index: np.array([*map(cells.share, table.head(index))]) for index in table.numeric}
-    has_point = {index: any("." in cell for cell in table.head(index)) for index in heads}
-    rises = {index: bool(np.nanmin(np.diff(head), initial=0) >= 0 < np.nanmax(head)) for index, head in heads.items()}
+    heads = {index: head for index in table.numeric if len(head := head_of(table, index))}
+    has_point = {index: any("." in cell or "," in cell for cell in table.head(index)) for index in heads}
+    rises = {index: bool(np.diff(head).min(initial=0) >= 0 < head.max()) for index, head in heads.items()}
     if len(heads) == 1 and all(rises.values()) and not any(has_point.values()):
         raise InputError(
             "it has one rising column and no sizes. If it is a mahimahi trace, its lines are chances to deliver a "
             "packet, not arrivals; a table of traffic needs times and sizes"
         )
-    varies = [index for index, head in heads.items() if np.nanmax(head) > np.nanmin(head)]
-    times = [index for index in varies if has_point[index] and (rises[index] or is_ffprobe(table))]
+    varies = [index for index, head in heads.items() if np.ptp(head) > 0]
+    times = [index for index in varies if has_point[index] and (rises[index] or roles.is_ffprobe(table))]
     times = [index for index in times if rises[index]][-1:] or times[:1]
     whole = [index for index, head in heads.items() if index not in times and (head % 1 == 0).all() and head.min() > 1]
     return times, [index for index in whole if not rises[index] or index not in varies]
 
 
-def _roles(tables: list[Table], chosen: object) -> tuple[Table, int, int]:
+def _chosen_columns(tables: list[Table], chosen: object) -> tuple[Table, int, int]:
     if chosen is not None:
         table, found = columns.find(tables, chosen)
         if len(found) != 2:
             raise InputError(f"columns is {chosen!r}; it must name two, the times or gaps and then the sizes")
         return table, found[0], found[1]
-    table = columns.only_table([table for table in tables if size_columns(table)] or tables)
-    times, sizes = (time_columns(table), size_columns(table)) if any(table.names) else _unnamed_roles(table)
+    table = columns.only_table([table for table in tables if roles.size_columns(table)] or tables)
+    if any(table.names):
+        times, sizes = roles.time_columns(table) or roles.gap_columns(table), roles.size_columns(table)
+    else:
+        times, sizes = _unnamed_roles(table)
     if len(times) != 1 or len(sizes) != 1:
         raise InputError(
             f"it is not clear which of its columns ({listing(map(table.label, range(len(table.names))))}) hold the "
-            "times or gaps and the sizes; name them with --traffic-columns (columns= in Python), as in time,size"
+            f"times or gaps and the sizes; name them with {option('columns')}, as in time,size"
         )
     return table, times[0], sizes[0]
 
 
-def _exact_times(first_cell: str) -> Parser:
-    """Reads times less the first one's whole part, so that an epoch or a date keeps every digit."""
-
-    def split(text: str) -> tuple[float, float]:
-        match = _FRACTION.fullmatch(text := text.strip(' "'))
-        whole, part = (match[1] + match[3], float(f".{match[2]}")) if match else (text, 0.0)
-        return int(whole) if whole.isdecimal() else timestamps.clock_seconds(whole), part
-
-    start = split(first_cell)[0]
-
-    def parse(text: str) -> float:
-        whole, part = split(text)
-        return whole - start + part
-
-    return Parser(parse, keeps_numbers=False)
+def _unit_beside(table: Table, dimension: units.Dimension) -> float | None:
+    """From a column such as `time_unit`, whose cells all give one unit of this dimension."""
+    for index in columns.named(table, {"unit", "units"}):
+        symbols = {units.symbol_of(cell, dimension, any_case=True) for cell in table.head(index)}
+        if len(symbols) == 1 and (symbol := symbols.pop()):
+            return dimension.units[symbol](1.0)
+    return None
 
 
-def _seconds_in_a_unit(table: Table, index: int, asked: str | None, notes: list[str]) -> float:
-    head = [cell for cell in table.head(index) if not cells.is_missing(cell)]
-    if asked is not None and timestamps.has_unit(head[0]):
-        raise InputError(f"the times in column {table.label(index)} carry their own unit, so it takes no time unit")
+def _time_reading(table: Table, index: int, asked: str | None, notes: list[str]) -> tuple[Parser | None, float]:
+    """The column's parser, and the seconds in one unit of what that gives."""
+    name, clock = table.label(index), timestamps.clock_of(table, index)
+    if asked is not None and clock.is_fixed:
+        raise InputError(f"the times in column {name} carry their own unit, so it takes no time unit")
     if asked is not None:
-        return _SECONDS_IN[choose("time_unit", asked, _SECONDS_IN)]
-    if stated := timestamps.seconds_per_unit(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[index]), head[0]):
-        return stated
-    if not any(re.search(r"[.,]\d|\de-", cell.lower()) for cell in head):
-        raise InputError(
-            f"column {table.label(index)} has whole numbers and no unit; give it with --traffic-time-unit "
-            "(time_unit= in Python): s, ms, us or ns"
+        seconds = units.size_of("time_unit", asked, units.TIME)
+        notes += [f"the file says otherwise, but times were read in {asked}"] * (clock.seconds not in (None, seconds))
+        return clock.parser, seconds
+    if stated := clock.seconds or _unit_beside(table, units.TIME):
+        return clock.parser, stated
+    if clock.unclear or not any(re.search(r"[.,]\d|\de-", cell.lower()) for cell in table.head(index)):
+        cause = (
+            f"{clock.unclear!r} in its name, which is not understood" if clock.unclear else "whole numbers and no unit"
         )
+        raise InputError(f"column {name} has {cause}; give the unit with {option('time_unit')}: s, ms, us or ns")
     notes.append("times were taken to be in seconds")
-    return 1.0
+    return clock.parser, 1.0
 
 
-def _size_unit(table: Table, index: int, asked: str | None, notes: list[str]) -> str:
-    said, names = _said(table, index), {name.lower() for name in table.names}
-    is_known_tool = is_ffprobe(table) or {"no.", "time", "length"} <= names or table.names[index].endswith("frame.len")
-    stated = "bits" if "bits" in said else "bytes" if said & {"bytes", "byte", "octets", "b"} or is_known_tool else None
-    if asked is None and stated is None:
-        raise InputError(
-            f"column {table.label(index)} does not say whether it counts bytes or bits; give --traffic-unit "
-            "(unit= in Python)"
-        )
-    unit = choose("unit", asked or stated, BITS_IN)
-    notes += [f"the file says {stated}"] * (stated not in (None, unit))
-    return unit
+def _size_reading(table: Table, index: int, asked: str | None, notes: list[str]) -> tuple[Parser, float]:
+    """The column's parser, and the bits in one unit of what that gives."""
+    name, stated = table.label(index), stated_unit(table.names[index], units.SIZE, roles.SIZE_WORDS)
+    names = {own.lower() for own in table.names}
+    is_known_tool = roles.is_ffprobe(table) or {"no.", "time", "length"} <= names or name.endswith("frame.len")
+    own = stated.size or _unit_beside(table, units.SIZE) or (8.0 if is_known_tool and not stated.unclear else None)
+    bits = own if asked is None else units.size_of("unit", asked, units.SIZE)
+    notes += [f"the file says otherwise, but sizes were read in {asked}"] * (own not in (None, bits))
+    if any(cells.measure(cell, units.SIZE) for cell in table.head(index)):
+        return timestamps.measured(units.SIZE, table.decimal, bits, "a size with its unit"), 1.0
+    if bits is None:
+        cause = f"has {stated.unclear!r} in its name, and so " * bool(stated.unclear)
+        raise InputError(f"column {name} {cause}does not say whether it counts bytes or bits; give {option('unit')}")
+    return Parser(lambda text: cells.amount(text, table.decimal), expects="a number"), bits
 
 
-def packet_columns(tables: list[Table], chosen: object, unit: str | None, time_unit: str | None) -> PacketColumns:
-    """The packets in one of the file's tables. A row with no time has NaN there."""
-    table, clock, size = _roles(tables, chosen)
-    others, notes = [index for index in range(len(table.names)) if index not in (clock, size)], list(table.notes)
-    flows = {
-        index: Labels()
-        for index in others
-        if _said(table, index) & _FLOW or set(map(cells.tidy, table.head(index))) <= _MEDIA
-    }
-    if not (head := [cell for cell in table.head(clock) if not cells.is_missing(cell)]):
+def packets_in(tables: list[Table], asked: TableOptions, notes: list[str]) -> Packets:
+    """The packets in one of the file's tables, in the rows that `asked.where` keeps."""
+    table, clock, size = _chosen_columns(columns.narrowed(tables, asked.where), asked.columns)
+    notes += table.notes
+    if all(map(cells.is_missing, table.head(clock))):
         raise InputError(f"column {table.label(clock)} starts with no times")
-    unit, seconds = _size_unit(table, size, unit, notes), _seconds_in_a_unit(table, clock, time_unit, notes)
-    parsers, is_gap = {index: labels.parser for index, labels in flows.items()}, _said(table, clock) & _GAP
-    if timestamps.has_unit(head[0]):
-        parsers[clock] = timestamps.CLOCK
-    elif not is_gap and not abs(cells.share(head[0])) < 1e6:
-        parsers[clock] = _exact_times(head[0])
-    moments, lengths, *codes = table.read([clock, size, *flows], parsers)
-    times, sizes = moments.values * seconds, lengths.values * BITS_IN[unit]
-    if sizes.dtype.kind == "c" or times.dtype.kind == "c":
-        raise InputError("times and sizes must be real numbers")
-    if (bad := (sizes < 0) | np.isinf(sizes) | np.isinf(times) | (bool(is_gap) & (times < 0))).any():
+    (size_parser, bits), (time_parser, seconds) = (
+        _size_reading(table, size, asked.unit, notes),
+        _time_reading(table, clock, asked.time_unit, notes),
+    )
+    is_named_gap = clock in roles.gap_columns(table)
+    kind = asked.clock or (
+        "times" if not is_named_gap else "gaps-to-next" if "next" in roles.said(table, clock) else "gaps"
+    )
+    if kind != "times" and time_parser is not None and not timestamps.clock_of(table, clock).is_fixed:
+        time_parser = None  # a long gap is no moment to count from
+    chosen = list(columns.conditions_of(tables, asked.where)[1]) if asked.where else []
+    named, suspected = links.flow_columns(table, [clock, size])
+    labels = {index: Labels() for index in (*named, *(one for one in suspected if one not in chosen))}
+    parsers = {index: own.parser for index, own in labels.items()} | {size: size_parser}
+    moments, lengths, *codes = table.read(
+        [clock, size, *labels], parsers | ({clock: time_parser} if time_parser else {})
+    )
+    times, sizes = asked.hints.blanked(moments.values) * seconds, asked.hints.blanked(lengths.values) * bits
+    if sizes.dtype.kind == "c" or times.dtype.kind == "c" or moments.units:
+        raise InputError("times and sizes must be real numbers, with no unit of power")
+    if (bad := (sizes < 0) | np.isinf(sizes) | np.isinf(times) | ((kind != "times") & (times < 0))).any():
         raise InputError(f"{lengths.place(int(bad.argmax()))} has a negative or infinite size or gap")
-    if is_gap:
-        gaps = np.nan_to_num(times)
-        times = np.cumsum(gaps, dtype=np.longdouble).astype(float) - gaps * ("next" in is_gap)
-        notes.append(f"each gap is the time {'to the next packet' if 'next' in is_gap else 'since the last packet'}")
-    elif re.fullmatch(r"\d\d?:\d\d:[\d.,]+", head[0].strip(' "')):  # a time of day starts again at midnight
-        times += _DAY * np.cumsum(np.diff(times, prepend=math.nan) < -_DAY / 2)
-    keys = np.column_stack([np.zeros(len(times)), *(column.values for column in codes)])
-    distinct, flow_of = np.unique(keys, axis=0, return_inverse=True) if flows else (keys[:1], np.zeros(len(times), int))
-    texts = [{code: text for text, code in labels.codes.items()} for labels in flows.values()]
-    values = [[own.get(code, "") for own, code in zip(texts, row[1:], strict=True)] for row in distinct.tolist()]
-    label = f"columns {table.label(clock)} and {table.label(size)}"
-    return PacketColumns(times, sizes, label, unit, list(map(table.label, flows)), values, flow_of.ravel(), notes)
+    if bits in (1, 8) and size_parser.keeps_numbers and asked.hints.decimal is None:
+        plausibility.require_whole(table, size, lengths)
+    if kind != "times":
+        if asked.clock is None:
+            plausibility.require_gaps(table.label(clock), times)
+        all_gaps, kept = (
+            (times, slice(None)) if not asked.where else _gaps_of_all_rows(tables, asked, clock, time_parser)
+        )
+        gaps = np.nan_to_num(all_gaps) * (seconds if asked.where else 1)
+        times = (np.cumsum(gaps, dtype=np.longdouble).astype(float) - gaps * (kind == "gaps-to-next"))[kept]
+        notes.append(f"each gap is the time {'since the last' if kind == 'gaps' else 'to the next'} packet")
+    elif timestamps.is_time_of_day(next(cell for cell in table.head(clock) if not cells.is_missing(cell))):
+        times += timestamps.DAY * np.cumsum(np.diff(times, prepend=math.nan) < -timestamps.DAY / 2)  # past midnight
+    elif roles.said(table, clock) & {"start", "begin"}:
+        notes.append("each row counts as one packet, at the start of its interval")
+    by_column = dict(zip(labels, (column.values for column in codes), strict=True))
+
+    def suspects(rows: Any) -> list[str]:
+        others = (index for index in labels if index not in named)
+        return [
+            text for index in others for text in links.pooled_flows(table, index, labels[index], by_column[index][rows])
+        ]
+
+    label, unit = f"columns {table.label(clock)} and {table.label(size)}", "bits" if bits == 1 else "bytes"
+    flows = _flows([labels[index] for index in named], [by_column[index] for index in named], len(times))
+    return Packets(times, sizes, label, unit, lengths.place, list(map(table.label, named)), *flows, suspects)
+
+
+def _gaps_of_all_rows(
+    tables: list[Table], asked: TableOptions, clock: int, parser: Parser | None
+) -> tuple[Floats, Any]:
+    """Time also passes in the rows that are not kept. Gives every row's gap as written, and which rows are kept."""
+    table, conditions = columns.conditions_of(tables, asked.where)
+    tests = {
+        index: Parser(lambda text, own=own: float(cells.label(text) in own), keeps_numbers=False)  # type: ignore[misc]
+        for index, own in conditions.items()
+    }
+    gaps = table.read([clock], {clock: parser} if parser else {})[0].values
+    return asked.hints.blanked(gaps), np.all([part.values > 0 for part in table.read(list(tests), tests)], axis=0)
+
+
+def _flows(labels: list[Labels], codes: list[Floats], count: int) -> tuple[list[list[Any]], Integers]:
+    """The distinct rows of labels, and which of them each packet has."""
+    if not labels:
+        return [[]], np.zeros(count, np.int64)
+    distinct, flow_of = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    texts = [{code: text for text, code in own.codes.items()} for own in labels]
+    return [
+        [own.get(code, "") for own, code in zip(texts, row, strict=True)] for row in distinct.tolist()
+    ], flow_of.ravel()
