@@ -9,6 +9,7 @@ from effcap.channels.base import BLOCK, Channel, Frames, LongRunTail, ServiceLaw
 from effcap.channels.doppler_tail import DopplerTail, many_path_tail, one_path_tail
 from effcap.fading.base import Fading
 from effcap.support.caching import computed_once
+from effcap.support.display import rounded_up
 from effcap.support.errors import InputError
 
 _PERIODS = 500  # in a block: fewer would cut off the long fades that fill a queue
@@ -17,7 +18,9 @@ _SLOWEST, _FASTEST = _PERIODS / 2**24, 20.0  # Doppler cycles in a frame
 
 
 class Doppler(Channel):
-    """Drawn by FFT. Any direct path is at rest.
+    """Drawn by FFT.
+
+    A common phase changes no gain, so a moving line of sight is held at rest and the scatter's spectrum is shifted.
 
     Sums of sinusoids, or blocks scaled to unit power, would understate the tail of a queue.
     """
@@ -32,7 +35,7 @@ class Doppler(Channel):
             raise InputError(f"{fading.name} has its own order in time, so it takes no doppler")
         if not _SLOWEST <= cycles <= _FASTEST:
             raise InputError(
-                f"doppler × frame is {cycles:g}; it must be from {_SLOWEST:.1g} to {_FASTEST:g}"
+                f"doppler × frame is {cycles:g}; it must be from {rounded_up(_SLOWEST, 1)} to {_FASTEST:g}"
                 + ". A satellite's Doppler shift is common to all paths, and the receiver removes it: give only the "
                 "spread, from the terminal's own speed" * (cycles > _FASTEST)
             )
@@ -45,10 +48,11 @@ class Doppler(Channel):
                 f"{_MOST_VALUES:,} are allowed. Use fewer subcarriers"
             )
         self.cycles, self.k, self.memory = cycles, k, max(1.0, 0.5 / cycles)
-        reach = math.ceil(cycles * self.block)
+        widest, shift = cycles * self.block, self._paths.direct_doppler
+        reach = math.ceil(widest * (1 + shift))
         lines = np.arange(-reach, reach + 1)
         # The spectrum's integral over each bin, folded back where the frames undersample it.
-        masses = np.diff(np.arcsin(np.clip((np.append(lines, reach + 1) - 0.5) / (cycles * self.block), -1, 1))) / np.pi
+        masses = np.diff(np.arcsin(np.clip((np.append(lines, reach + 1) - 0.5) / widest + shift, -1, 1))) / np.pi
         masses = np.bincount(lines % self.block, masses, self.block)
         self._bins = np.flatnonzero(masses)
         self._weights = np.sqrt(masses[self._bins] / (2 + 2 * (k or 0))).astype(np.float32)
@@ -79,9 +83,9 @@ class Doppler(Channel):
 
     @computed_once
     def _tail(self) -> DopplerTail:
-        if len(means := self._paths.variables()[0]) == 1 and self.fading.shape is None:
+        if len(self._paths.variables()[0]) == 1 and self.fading.shape is None:
             return one_path_tail(self._paths, self.cycles, self.memory)
-        return many_path_tail(self.fading, bool(np.any(means)), self.cycles, self.memory)
+        return many_path_tail(self.fading, self.cycles, self.memory)
 
     def long_run_tail(self, service: ServiceLaw, mean: float, arrival: float, backlog: float) -> LongRunTail:
         return self._tail.estimate(service, mean, arrival, backlog)

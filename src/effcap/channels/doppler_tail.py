@@ -71,10 +71,13 @@ def one_path_tail(paths: Paths, cycles: float, memory: float) -> DopplerTail:
     return DopplerTail(gains, weights.sum(axis=1), projections, degrees[kept], cycles, memory)
 
 
-def many_path_tail(fading: Fading, has_direct_path: bool, cycles: float, memory: float) -> DopplerTail:
+def many_path_tail(fading: Fading, cycles: float, memory: float) -> DopplerTail:
     """For any other. All of the variance counts as of the lowest degree that it can have, which has most memory."""
-    gains, degrees = fading.sample(np.random.default_rng(0), _SAMPLE), np.array([1 if has_direct_path else 2])
-    return DopplerTail(gains, np.full(_SAMPLE, 1 / _SAMPLE), None, degrees, cycles, memory)
+    gains, paths = fading.sample(np.random.default_rng(0), _SAMPLE), fading.paths()
+    # A moving line of sight beats with the scatter at its own shift, where Clarke's spectrum is denser than at 0.
+    slower = math.sqrt(1 - paths.direct_doppler**2)
+    degrees = np.array([1 if np.any(paths.means) else 2])
+    return DopplerTail(gains, np.full(_SAMPLE, 1 / _SAMPLE), None, degrees, cycles * slower, memory)
 
 
 def _variance_growth(cycles: float, memory: float) -> Floats:

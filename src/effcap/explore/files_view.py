@@ -17,12 +17,21 @@ from effcap.files.named import reading_keywords
 from effcap.files.policies.saving import holds_policy
 from effcap.files.roles import names_channel
 from effcap.files.traffic import captures
+from effcap.plots.canvas import new_axes
+from effcap.plots.inputs import draw_points
 from effcap.questions import contents
 from effcap.support import options
 from effcap.support.display import as_parts
 from effcap.support.errors import InputError
 
 _MOST_OFFERED, _FEW_VALUES = 200, 8
+_MOST_TABULATED = 32  # points: the information curves of more take up to minutes
+_REPLACED = {
+    "fading": options.FADING_OPTIONS,
+    "signal": options.SIGNAL_READING,
+    "traffic": (*options.TRAFFIC_READING, options.RATE),
+}
+"""What a file takes the place of in another view: only how an earlier one was read."""
 _RENAMED = {
     role: {plain: own for own, plain in options.PLAIN_FORM.items() if own.key.startswith(role)}
     for role in ("signal", "traffic")
@@ -43,7 +52,6 @@ def show(request: Request) -> dict[str, Any]:
     thing = contents.contents_of(settings, file)
     settings.ignore_the_rest()
     report = inspect_thing(thing)
-    picture = contents.PICTURES.get(report.to_dict()["kind"])
     role = (
         "signal" if isinstance(thing, effcap.Signal) else "traffic" if isinstance(thing, effcap.Traffic) else "fading"
     )
@@ -51,12 +59,19 @@ def show(request: Request) -> dict[str, Any]:
     carried = {key_of(_RENAMED.get(role, {}).get(one, one)): settings.peek(one) for one in used}
     return as_parts(report) | {
         "summary": f"Read {thing.source.summary}.",
-        "charts": charts_of(getattr(plots, picture)(thing)) if picture else [],
+        "charts": _charts(thing, report.to_dict()["kind"]),
         "role": role,
+        "replaces": list(map(key_of, _REPLACED[role])),
         "settings": {key: text if isinstance(text, list) else [text] for key, text in (carried | {role: name}).items()},
         "command": recipes.command(f"inspect {shlex.quote(name)}", request.typed, contents.OPTIONS),
         "python": f"import effcap\n\n{role} = {recipes.reader(thing, name, reading_keywords(settings, used))}",
     }
+
+
+def _charts(thing: Any, kind: str) -> list[dict[str, Any]]:
+    if kind == "constellation" and len(thing.points) > _MOST_TABULATED:
+        return charts_of(draw_points(new_axes()[0], thing))
+    return charts_of(getattr(plots, contents.PICTURES[kind])(thing)) if kind in contents.PICTURES else []
 
 
 def offer(request: Request) -> dict[str, Any]:

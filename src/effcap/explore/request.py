@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import effcap
 from effcap.explore.forms import Typed, with_paths
+from effcap.files.policies.firmware_tables import companion_of
 from effcap.support.option import Option
 from effcap.support.settings import Settings
 
@@ -40,10 +41,11 @@ class Request(NamedTuple):
 
 
 def saved(subject: Any, names: Iterable[str], **keywords: Any) -> tuple[Any, list[dict[str, str]]]:
-    """The table that `save_policy` makes, and its text under each of these names."""
+    """The table that `save_policy` makes, and its text under each of these names, with any companion file."""
     files = []
     with tempfile.TemporaryDirectory(dir=Path.cwd().parent) as folder:  # the server removes that, come what may
         for name in names:
             subject, keywords = effcap.save_policy(subject, Path(folder, name), **keywords), {}
-            files.append({"name": name, "text": Path(folder, name).read_text(encoding="utf-8")})
+            written = [path for path in (Path(folder, name), companion_of(Path(folder, name))) if path.exists()]
+            files += [{"name": path.name, "text": path.read_text(encoding="utf-8")} for path in written]
     return subject, files

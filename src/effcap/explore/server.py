@@ -55,7 +55,7 @@ class _Site:
     def about(self, _: Request) -> Response:
         fixed = {"version": __version__, "scenarios": _scenarios(), "file_bytes": limits.FILE_BYTES}
         views = {view: forms.described(view) for view in forms.FORMS}
-        return JSONResponse(fixed | {"forms": views, "files": list(self._uploads.paths)})
+        return JSONResponse(fixed | {"forms": views} | self._uploads.listed())
 
     async def files(self, request: Request) -> Response:
         name = request.query_params.get("name", "")
@@ -63,7 +63,7 @@ class _Site:
             self._uploads.remove(name)
         else:
             name = await self._uploads.add(name, _length_of(request), request.stream())
-        return JSONResponse({"name": name, "files": list(self._uploads.paths)})
+        return JSONResponse({"name": name} | self._uploads.listed())
 
     async def submit(self, request: Request) -> Response:
         if _length_of(request) > limits.REQUEST_BYTES:

@@ -54,6 +54,10 @@ class Uploads:
         self.paths[known_as] = own / name
         return known_as
 
+    def listed(self) -> dict[str, object]:
+        """The names, and for each a version that changes whenever the file is replaced."""
+        return {"files": list(self.paths), "versions": {name: path.parent.name for name, path in self.paths.items()}}
+
     def remove(self, known_as: str) -> None:
         """If it is there."""
         if (path := self.paths.pop(known_as, None)) is not None:

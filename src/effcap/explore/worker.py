@@ -3,12 +3,12 @@
 import json
 import os
 import queue
-import sys
 import threading
 import time
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TextIO
 
 from effcap.explore import files_view, link_view, policy_view
@@ -69,8 +69,8 @@ class _Reporter:
             )
 
 
-def _listen(jobs: "queue.Queue[dict[str, Any]]", cancelled: set[str]) -> None:
-    for message in map(json.loads, sys.stdin):
+def _listen(jobs: "queue.Queue[dict[str, Any]]", cancelled: set[str], requests: TextIO) -> None:
+    for message in map(json.loads, requests):
         if "cancel" in message:
             cancelled.add(message["cancel"])
         else:
@@ -81,9 +81,12 @@ def _listen(jobs: "queue.Queue[dict[str, Any]]", cancelled: set[str]) -> None:
 def main() -> None:
     """Work until standard input ends."""
     jobs, cancelled = queue.Queue[dict[str, Any]](), set[str]()
-    replies = os.fdopen(os.dup(1), "w")
+    requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # so that nothing that a library prints is taken for a reply
-    threading.Thread(target=_listen, args=(jobs, cancelled), daemon=True).start()
+    # On Windows a library that looks at standard input as it loads waits for any read that is pending there.
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    threading.Thread(target=_listen, args=(jobs, cancelled, requests), daemon=True).start()
     while job := jobs.get():
         reporter = _Reporter(job["id"], replies, cancelled)
         with progress.watched_by(reporter):

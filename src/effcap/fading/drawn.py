@@ -23,6 +23,7 @@ TILTS = np.append(0, 2.0 ** np.arange(-3, 40, 0.5))
 MOST_COEFFICIENTS = 1 << 13
 
 _BINS_PER_NAT = 8  # of a band's energy, where a mixture is fitted to it
+_MOST_DIMENSIONS = 21_201  # of SciPy's Sobol sequence
 _AT_ONCE = 1 << 15  # energies
 _DRAFT, _MOST_FRAMES, _GAINS = 1 << 12, 1 << 17, 1 << 21
 
@@ -59,6 +60,12 @@ class FrameFading(Fading):
         if (count := paths.shape[0] * paths.receive * paths.transmit) > MOST_COEFFICIENTS:
             raise InputError(
                 f"{self.name} has {count:,} subcarriers × antenna pairs; at most {MOST_COEFFICIENTS:,} are allowed"
+            )
+        groups = len(paths.means) if paths.spectra is None else 1
+        if (count := 2 * len(paths.variables()[0]) + groups) > _MOST_DIMENSIONS:
+            raise InputError(
+                f"{self.name} needs {count:,} random numbers for a frame; at most {_MOST_DIMENSIONS:,} are allowed. "
+                "Use fewer bands or antennas"
             )
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:

@@ -22,6 +22,7 @@ from effcap.support.units import FREQUENCY, TIME, spelt
 
 _DELAY = Range(0, 1e-2, "from 0 to 0.01 seconds")
 _MOST_TAPS, _INSIGNIFICANT = 256, 1e-6
+_DIRECT_DOPPLER = 0.7
 
 
 class Multipath(FrameFading):
@@ -32,7 +33,8 @@ class Multipath(FrameFading):
         powers_db: Each tap's mean power.
         bandwidth: In hertz. `design` supplies it.
         subcarriers: By default 12, or up to 96 where the band spans many coherence bandwidths.
-        direct_db: The power of a line of sight that arrives with the first tap.
+        direct_db: The power of a line of sight that arrives with the first tap. Under Doppler it is shifted by 0.7 of
+            the greatest shift, as in 3GPP TR 38.901, section 7.7.2.
     """
 
     def __init__(
@@ -85,7 +87,8 @@ class Multipath(FrameFading):
         _, strengths, spectra = np.linalg.svd(np.sqrt(powers)[:, None] * responses, full_matrices=False)
         kept = strengths**2 > _INSIGNIFICANT * (strengths**2).sum()
         means = spectra[kept].conj() @ responses[0] * math.sqrt(direct / count)
-        return Paths(means, strengths[kept] ** 2 / count, spectra[kept] * math.sqrt(count))
+        shift = _DIRECT_DOPPLER if direct else 0.0
+        return Paths(means, strengths[kept] ** 2 / count, spectra[kept] * math.sqrt(count), direct_doppler=shift)
 
 
 def _named(name: str, taps: Multipath) -> Multipath:

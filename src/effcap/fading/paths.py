@@ -25,6 +25,8 @@ class Paths(NamedTuple):
     transmit: int = 1
     correlation: float = 0.0
     mode: str = MULTIPLEXING
+    direct_doppler: float = 0.0
+    """The Doppler shift of the line of sight, over the greatest shift."""
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from effcap.support.errors import ConvergenceError, InputError, library_warnings
 
 _AMPLITUDE_LAWS = {"rayleigh": "Rayleigh()", "rice": "Rician(k)", "nakagami": "Nakagami(m)"}
 _REACH = 400.0  # nats of gain on either side of the median
+_PROBES = 1 << 14
 _SLIVER = 1e-11
 _MASS_TOLERANCE = 3e-9
 
@@ -57,7 +58,9 @@ class ScipyLaw(Fading):
         _refuse_amplitude(family, self._classic)
         try:
             low, high = law.support()
-            continuous = hasattr(law, "logpdf") and np.all(law.pdf(law.median()) != math.inf)
+            continuous = hasattr(law, "logpdf") and np.all(
+                law.pdf(median := self._median_of(law, low, high)) != math.inf
+            )
         except TypeError:
             raise InputError(f"SciPy's {family} needs its parameters, as in stats.{family}(2)") from None
         if not continuous:
@@ -65,7 +68,7 @@ class ScipyLaw(Fading):
         if np.ndim(low) or not 0 <= low < high:
             raise InputError(f"SciPy's {family} has support ({low}, {high}); it must be one law of gains, 0 or more")
         self._support = float(low), float(high)
-        self._median = real(f"the median of SciPy's {family}", law.median(), MEAN_GAIN)
+        self._median = real(f"the median of SciPy's {family}", median, MEAN_GAIN)
         arguments = [*map(str, getattr(law, "args", ())), *(f"{k}={v}" for k, v in getattr(law, "kwds", {}).items())]
         self._name = f"{family}({', '.join(arguments)})" if self._classic else family
         if not self._classic or self.stored_form():
@@ -73,6 +76,33 @@ class ScipyLaw(Fading):
         stem = family if self._classic else str(law).partition("(")[0].lower()
         self.name_in_stores = f"scipy.stats.{stem}({', '.join(arguments)})"
         """What the fingerprint of a sweep's store calls it."""
+
+    def _median_of(self, law: Any, low: Any, high: Any) -> Any:
+        """SciPy would find the median of a bare density by integrating it again and again, through any overflow."""
+        if self._has_own("_cdf", "_ppf") or np.ndim(low) or not 0 <= low < high:
+            return law.median()
+        u = np.linspace(math.log(max(low, 1e-40)), math.log(min(high, 1e40)), _PROBES)
+        with np.errstate(all="ignore"), library_warnings_off():
+            masses = np.cumsum(np.nan_to_num(law.pdf(np.exp(u)) * np.exp(u), posinf=0))
+        return math.exp(u[np.searchsorted(masses, masses[-1] / 2)])
+
+    def _has_own(self, *hooks: str) -> bool:
+        """Whether it has any of these methods, which SciPy documents for the subclasses of a classic law."""
+        from scipy.stats import rv_continuous
+
+        kind = type(self._classic)
+        return not isinstance(self._classic, rv_continuous) or any(
+            getattr(kind, name) is not getattr(rv_continuous, name) for name in hooks
+        )
+
+    def _mass(self, starts: Floats, ends: Floats) -> Floats:
+        """The probability between each two values of u = ln(gain / median)."""
+        if self._has_own("_cdf"):
+            return self._ask(self._law.cdf, ends) - self._ask(self._law.cdf, starts)
+        nodes, weights = np.polynomial.legendre.leggauss(64)
+        halves = (ends - starts)[:, None] / 2
+        masses: Floats = (halves * np.exp(self._log_density(starts[:, None] + halves * (1 + nodes)))) @ weights
+        return masses
 
     def stored_form(self) -> dict[str, Any] | None:
         """What builds it again, if it is one of SciPy's own classic laws. A subclass may go by any name."""
@@ -124,7 +154,7 @@ class ScipyLaw(Fading):
     def _first_edges(self, least: float, greatest: float) -> Floats:
         """Edges that thin out away from the median and stop where SciPy's density underflows."""
         distances = np.geomspace(1e-9, _REACH, 60)
-        bulk = self._ask(self._law.cdf, distances) - self._ask(self._law.cdf, -distances)
+        bulk = self._mass(-distances, distances)
         distances = distances[np.argmax(bulk > 0.2) :]
         probes = np.unique(np.clip([*-distances, 0, *distances], least, greatest))
         values = self._log_density(probes)
@@ -163,7 +193,7 @@ class ScipyLaw(Fading):
         table, rough = fitting.fit(self._log_density, edges, tolerance, least_width=_SLIVER)
         # A sliver holds a jump or a pole. It gets a level density with the right mass.
         starts, ends = table.edges[:-1][rough], table.edges[1:][rough]
-        masses = self._ask(self._law.cdf, ends) - self._ask(self._law.cdf, starts)
+        masses = self._mass(starts, ends)
         table.coefficients[rough] = 0
         with np.errstate(divide="ignore", invalid="ignore"):
             table.coefficients[rough, 0, 0] = np.where(masses > 0, np.log(masses / (ends - starts)), VOID)
@@ -178,10 +208,7 @@ class ScipyLaw(Fading):
     def _draws_quickly(self) -> bool:
         """Whether SciPy can draw without a search for each quantile, which for a block of frames takes minutes."""
         if self._classic:
-            from scipy.stats import rv_continuous
-
-            hooks = ("_rvs", "_ppf")  # which SciPy documents for subclasses
-            return any(getattr(type(self._classic), name) is not getattr(rv_continuous, name) for name in hooks)
+            return self._has_own("_rvs", "_ppf")
         try:
             self._law.icdf(0.5, method="formula")
         except NotImplementedError:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from effcap.files.formats.opening import PathLike, expanded, identity_of
+from effcap.support.display import printable
 from effcap.support.errors import InputError
 from effcap.support.source import FileIdentity
 from effcap.support.storage import atomic_path
@@ -52,12 +53,11 @@ def writing(path: PathLike) -> Iterator[Path]:
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula, with an apostrophe before it."""
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
-        else cell
-    )
+    """Text with its control characters spelt out, and an apostrophe before what a spreadsheet would run."""
+    if not isinstance(cell, str):
+        return cell
+    text = printable(cell)
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
 
 
 def write_csv(path: PathLike, heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

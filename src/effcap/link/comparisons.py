@@ -57,6 +57,11 @@ class Comparisons:
         floor = least_possible_power(self.link, self._rate, bursts_of(self.link, self._rate))
         return self.link.radio.in_dbm(max(floor, self._least_power or 0.0))
 
+    @property
+    def bounded(self) -> str:
+        """The policies that the lower bound holds for."""
+        return "any policy on its fine grid of backlogs" if self._least_power else "any policy"
+
     def free_cap_dbm(self, busy_dbm: float, peak_dbm: float) -> float | None:
         """Bisects between the mean power of a frame that sends and the peak."""
         if self.link.policy != BACKLOG or self.link.radio.peak_db is not None:

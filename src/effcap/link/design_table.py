@@ -29,6 +29,7 @@ from effcap.policies.menu import is_stepped
 from effcap.solvers.policy_table import PolicyTable, rows_of, table_like
 from effcap.solvers.solution import Solution
 from effcap.solvers.table_rows import tabulate_policy
+from effcap.support.display import percent
 from effcap.support.errors import ConvergenceError, InfeasibleError, muted
 from effcap.support.threads import worker_count
 from effcap.traffic.requirement import Requirement
@@ -76,7 +77,7 @@ def design_table(
     warnings = [f"for the table, {text}" for text in found.warnings]
     if excess > _NOTICEABLE:
         warnings.append(
-            f"to meet the target, this table of {table.rows} rows spends {100 * excess:.3g}% more power than the design"
+            f"to meet the target, this table of {table.rows} rows spends {percent(excess)} more power than the design"
             + ("; allow it more rows" if points or tolerance else "")
         )
     assert isinstance(member.solution, PolicyTable)

@@ -43,7 +43,7 @@ class FirmwareTable(Displayed):
     margin_db: float
     average_dbm: float | None
     cost_db: float | None
-    """Its average power over the design's."""
+    """Its average power over the design's. With a circuit power, that is all that each draws."""
     violation: float | None
     warnings: tuple[str, ...] = ()
 
@@ -148,13 +148,16 @@ def firmware_table(design: Design, grid: Grid) -> FirmwareTable:
     for text in warnings:
         warn(text)
     average_dbm = link.radio.in_dbm(verdict.spending.average)
+    cost_db = average_dbm - design.average_dbm
+    if design.drawn_power is not None:
+        cost_db = 10 * math.log10(link.supply.drawn(average_dbm, verdict.spending.awake_share) / design.drawn_power)
     return FirmwareTable(
         plan=design.plan._replace(policy=member.policy, solution=None),
         unit_dbm=link.radio.unit_dbm,
         power_step_db=grid.step_db,
         margin_db=grid.margin_db,
         average_dbm=average_dbm,
-        cost_db=average_dbm - design.average_dbm,
+        cost_db=cost_db,
         violation=verdict.violation,
         warnings=warnings,
     )

@@ -9,7 +9,8 @@ from effcap.policies.menu import menu_of
 from effcap.signals.error_curves import ErrorCurves
 from effcap.signals.rate_table import RateTable
 from effcap.solvers.required_snr import required_snr
-from effcap.support.errors import InfeasibleError, muted
+from effcap.support.display import percent, rounded_down
+from effcap.support.errors import ConvergenceError, EffcapError, InfeasibleError, muted
 from effcap.traffic.bursts import Bursts
 
 
@@ -29,13 +30,13 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
     if rate * (1 - violation * link.drop_late) >= delivered:
         raise InfeasibleError(
             f"{name} cannot carry a mean rate of {rate:.4g} bit/s: in this bandwidth it delivers at most "
-            f"{delivered:.4g}"
+            f"{rounded_down(delivered, 4)}"
         )
     if bursts is None:
         return
     if (share := bursts.weights @ (bursts.allowed < 1)) > violation:
         raise InfeasibleError(
-            f"{100 * share:.3g}% of the traffic has no whole frame between its arrival and its deadline, since a "
+            f"{percent(float(share))} of the traffic has no whole frame between its arrival and its deadline, since a "
             "packet "
             "waits for the next frame to start; shorten the frame or lengthen the delay"
         )
@@ -43,17 +44,25 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
     if not bursts.is_fluid and (share := bursts.weights @ too_large) > violation:
         size, frames = np.median(bursts.packet_sizes[too_large]), int(np.median(bursts.allowed[too_large]))
         raise InfeasibleError(
-            f"{100 * share:.3g}% of the packets are too large for their deadline: {name} carries at most "
+            f"{percent(float(share))} of the packets are too large for their deadline: {name} carries at most "
             f"{most * frames:,.0f} bits in {frames} frames, and they have {size:,.0f}"
         )
 
 
-def out_of_reach(link: Link, violation: float) -> InfeasibleError:
-    """The error for a search in which no power brought the violation down to the target."""
+def out_of_reach(link: Link, violation: float) -> EffcapError:
+    """The error for a search in which no power brought the violation down to the target.
+
+    The link is called infeasible only where something limits it. Otherwise the search is at fault.
+    """
     causes = ["the cap"] * (link.radio.peak_db is not None) + ["lost frames"] * bool(
         link.signal.curve.lost or link.can_be_wrong
     )
     causes += ["frames with no gain"] * bool(link.fading.marginal.zero_mass)
+    if not causes and math.isinf(menu_of(link.signal, link.tb).most_bits) and link.policy != "table":
+        return ConvergenceError(
+            f"the search for the {link.policy} policy ended at a violation of {min(violation, 1):.2g}, though nothing "
+            f"limits the power or the rate of {link.signal.name}; try another policy or another seed"
+        )
     return InfeasibleError(
         f"{link.signal.name} cannot meet this target with the {link.policy} policy: the violation stays at about "
         f"{min(violation, 1):.2g}, set by "

@@ -6,6 +6,7 @@ from effcap.link.link import Link
 from effcap.link.result import Design, parts_of
 from effcap.queueing.simulate import simulate
 from effcap.support import units
+from effcap.support.display import percent
 from effcap.support.errors import InputError, muted, warn
 
 _FADES, _LEAST, _MOST = 300, 1 << 16, 1 << 21
@@ -40,9 +41,7 @@ def _fate(sized: Design, link: Link) -> str | None:
         return (
             None
             if run.loss_probability < 0.01 + 2 * sized.loss_probability
-            else f"it would lose {run.loss_probability:.0%} of its frames"
+            else f"it would lose {percent(run.loss_probability)} of its frames"
         )
-    result = (
-        f"be late {100 * late.probability:.2g}% of the time" if run.stable else "its queue would grow without limit"
-    )
-    return f"it would lose {100 * run.loss_probability:.2g}% of its frames, and {result}"
+    result = f"be late {percent(late.probability)} of the time" if run.stable else "its queue would grow without limit"
+    return f"it would lose {percent(run.loss_probability)} of its frames, and {result}"

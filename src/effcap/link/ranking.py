@@ -10,7 +10,7 @@ from effcap.link.result import Design
 from effcap.signals.base import Signal
 from effcap.support import options
 from effcap.support.display import Displayed, Figure, Grid, as_text, grid, jsonable
-from effcap.support.errors import InfeasibleError, muted, warn
+from effcap.support.errors import ConvergenceError, EffcapError, InfeasibleError, muted, warn
 from effcap.support.source import source_warnings
 
 _BETTER = {"rate": -1, "path_loss_db": -1, "delay": 1, "violation": 1, "bandwidth": 1}  # the sign that sorts it first
@@ -69,12 +69,14 @@ class Ranking(Displayed):
 def rank(size: Callable[..., Design], signals: Sequence[Signal], fading: Any, **arguments: Any) -> Ranking:
     """Run `design` on each signal, and on its constant-power twin. Only the best design warns."""
     found, failed = [], []
+    kind: type[EffcapError] = InfeasibleError
     for signal in signals:
         with muted():
             try:
                 sized = size(signal, fading, **arguments)
-            except InfeasibleError as error:
+            except (InfeasibleError, ConvergenceError) as error:
                 failed.append(Entry(signal.name, reason=str(error)))
+                kind = ConvergenceError if isinstance(error, ConvergenceError) else kind
                 continue
             if sized.found == "rate" and "average_dbm" in arguments:
                 against = math.nan, _rate_at_constant_power(functools.partial(size, signal, fading, **arguments), sized)
@@ -83,7 +85,7 @@ def rank(size: Callable[..., Design], signals: Sequence[Signal], fading: Any, **
         entry = Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against)
         found.append((sized, entry._replace(found=getattr(sized, sized.found))))
     if not found:
-        raise InfeasibleError("; ".join(entry.reason for entry in failed))
+        raise kind("; ".join(entry.reason for entry in failed))
     found.sort(
         key=lambda pair: (_BETTER.get(pair[0].found, 0) * pair[1].found, pair[0].drawn_power or 0, pair[0].average_dbm)
     )
@@ -101,3 +103,5 @@ def _rate_at_constant_power(size: Callable[..., Design], sized: Design) -> float
         return size(policy="constant", min_bits_per_joule=None, average_dbm=sized.average_dbm).rate
     except InfeasibleError:
         return 0.0
+    except EffcapError:  # a comparison that fails must not lose the design
+        return math.nan

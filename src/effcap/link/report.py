@@ -5,6 +5,7 @@ from typing import Any
 
 from effcap.link.link import Link
 from effcap.link.verdict import DECAY_RATE, EXACT_LAW
+from effcap.support.display import percent
 
 _POLICIES = {"optimal": "the paper's policy", "constant": "constant power"}
 
@@ -77,7 +78,7 @@ def about_the_violation(design: Any) -> list[str]:
     if design.method == EXACT_LAW:
         remarks.append("The violation and the power are computed from the queue's exact law, with no simulation.")
     if (naive := design.independent) is not None:
-        late = f"{100 * (naive.measured_violation or naive.predicted_violation or 0):.3g}%"
+        late = percent(naive.measured_violation or naive.predicted_violation or 0)
         remarks.append(
             f"The answer for independent frames, {naive.rate:.6g} bit/s at {naive.average_dbm:.2f} dBm, would "
             f"violate the target {'up to ' * (naive.method == DECAY_RATE)}{late} of the time here."
@@ -87,16 +88,16 @@ def about_the_violation(design: Any) -> list[str]:
 
 def _unseen(design: Any) -> str:
     return (
-        f"{100 * design.unseen_share:.3g}% of the frames arrive beyond the last point at which their curve saw "
+        f"{percent(design.unseen_share)} of the frames arrive beyond the last point at which their curve saw "
         f"an error. There the error is taken to fall to {design.signal.least_error:.2g}, the curves' least."
     )
 
 
-def against_others(design: Any, savings: dict[str, float]) -> list[str]:
+def against_others(design: Any, savings: dict[str, float], bounded: str) -> list[str]:
     """The savings, the bound and the peak."""
     remarks = [_saving(_POLICIES[policy], saving) for policy, saving in savings.items()]
     bound = design.lower_bound_dbm
-    remarks.append(f"It is {design.average_dbm - bound:.2f} dB above a lower bound for any policy, {bound:.2f} dBm.")
+    remarks.append(f"It is {design.average_dbm - bound:.2f} dB above a lower bound for {bounded}, {bound:.2f} dBm.")
     used = (
         "No simulated frame came" if design.peak_share is None else f"One frame in {1 / design.peak_share:,.0f} comes"
     )

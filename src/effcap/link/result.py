@@ -136,7 +136,7 @@ class Design(WithLosses, Displayed):
     @property
     def lower_bound_dbm(self) -> float:
         """No policy meets the target with less average power. For an exact law, none on its fine grid of backlog."""
-        return float(min(self._comparisons.lower_bound_dbm, self.average_dbm))
+        return float(self._comparisons.lower_bound_dbm)
 
     def saving_db(self, policy: str = "constant") -> float:
         """What it saves over a design with another `policy`: inf if that one cannot meet the target.
@@ -189,7 +189,10 @@ class Design(WithLosses, Displayed):
         ]
 
     def _remarks(self) -> list[str]:
-        remarks = [*about_the_violation(self), *(against_others(self, self._savings()) if self._has_feedback else ())]
+        remarks = [
+            *about_the_violation(self),
+            *(against_others(self, self._savings(), self._comparisons.bounded) if self._has_feedback else ()),
+        ]
         may_gain = not self._has_feedback and self._comparisons and self.knowledge == "perfect"  # as the bound assumes
         if may_gain and (gap := self.average_dbm - self.lower_bound_dbm) > _MUCH_DB:
             remarks.append(f"A transmitter that sees its queue could save up to {gap:.2g} dB: try --policy backlog.")

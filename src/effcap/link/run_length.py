@@ -1,6 +1,7 @@
 """How many frames a simulation needs before it can show a violation."""
 
 from effcap.link.link import Link
+from effcap.support.display import rounded_up
 from effcap.support.errors import InputError
 from effcap.traffic.bursts import Bursts
 
@@ -49,12 +50,14 @@ def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
         least = _FADES_IN_A_TRACE * max(channel.memory, gap) / channel.length
         if violation < least:
             shown = (
-                f"It can show a violation of {least:.2g} or more" if least < 1 else "It can show no violation at all"
+                f"It can show a violation of {rounded_up(least)} or more"
+                if least < 1
+                else "It can show no violation at all"
             )
             raise InputError(
                 f"{link.fading.name} is too short to show a violation of {violation:g}: it lasts "
                 f"{channel.length:,} frames, and a fade about {channel.memory:,.0f}. {shown}. Record for "
-                f"{least / violation:,.1f} times as long, or fit a law and give its Doppler shift"
+                f"{rounded_up(least / violation)} times as long, or fit a law and give its Doppler shift"
             )
         if channel.length > 4 * MOST_KEPT:
             raise InputError(
@@ -64,6 +67,7 @@ def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
     if not is_affordable(link, spell):
         raise InputError(
             f"a violation of {violation:g} on {channel.description} would take {frames_to_see(link, spell):.1g} "
-            f"simulated frames to see; the least that can be sized for here is {_SPELLS * spell / MOST_FRAMES:.1g}"
+            "simulated frames to see; the least that can be sized for here is "
+            f"{rounded_up(_SPELLS * spell / MOST_FRAMES, 1)}"
         )
     return max(int(frames_to_see(link, spell)), _LEAST_FRAMES // (4 if link.fading.shape else 1))

@@ -15,6 +15,7 @@ from effcap.solvers.required_snr import ceiling_and_cause, required_snr
 from effcap.solvers.setting import check_setting
 from effcap.solvers.solution import Solution
 from effcap.solvers.solve import solve
+from effcap.support.display import rounded_down
 from effcap.support.errors import InfeasibleError, muted
 
 _GREATEST_EXPONENT = 1e11
@@ -55,7 +56,7 @@ def least_power(link: Link, fading: Fading, rate: float) -> Solution:
         most, cause = ceiling_and_cause(point, link.policy)
         raise InfeasibleError(
             f"{link.signal.name} cannot carry {capacity:.4g} bit/s/Hz within this target: its ceiling is "
-            f"{most:.4g} bit/s/Hz, set by {cause}"
+            f"{rounded_down(most, 4)} bit/s/Hz, set by {cause}"
         ) from None
 
 

@@ -19,6 +19,7 @@ from effcap.solvers.setting import NATS_PER_DB
 from effcap.traffic.bursts import Bursts
 
 _SHED = 0.02  # of the violation: what may be left to the grid's top
+_DEAR = 10.0
 _NEVER = 1e-17  # a stationary probability that is only rounding
 
 
@@ -60,7 +61,9 @@ def _from_law(link: Link, rate: float, family: BacklogFamily, best: Any, least_p
         EXACT_LAW, figures.violation + figures.shed, spending=spending, losses=family.losses(best.policy, shares)
     )
     member = Member(None, rate, family.policy(best.policy, min(peak * (1 + 1e-9), family.cap), best.bold_share))
-    least_power = None if family.program.queue.is_cut else least_power
+    # The grid ends. A queue that stays beyond it costs the price in every frame, so that must be far from paying.
+    if family.program.queue.is_cut or math.exp(best.log_price) < _DEAR * (figures.power - family.floor):
+        least_power = None
     return Sized(member, verdict, (best.log_price - family.log_price) / NATS_PER_DB, least_power)
 
 

@@ -17,7 +17,8 @@ from effcap.link.size_by_bound import efficient_budgets, has_bound, least_power,
 from effcap.link.size_with_memory import size_with_memory
 from effcap.link.size_with_queue import size_backlog, size_baseline
 from effcap.link.verdict import Verdict
-from effcap.support.errors import InfeasibleError, InputError, muted, warn
+from effcap.support.display import rounded_down
+from effcap.support.errors import EffcapError, InfeasibleError, InputError, muted, warn
 from effcap.traffic.bursts import Bursts
 
 _IN_ITS_PLACE = _LONG, _AT_THE_LIMIT, _NO_GAIN, _UNEVEN = tuple(
@@ -57,7 +58,7 @@ def _power_for(link: Link, rate: float) -> Design:
     floor = link.supply.min_bits_per_joule
     if floor is not None and (sized.bits_per_joule or 0) < floor:
         raise InfeasibleError(
-            f"{link.signal.name} carries this rate at no more than {sized.bits_per_joule:.4g} bit/J, "
+            f"{link.signal.name} carries this rate at no more than {rounded_down(sized.bits_per_joule or 0, 4)} bit/J, "
             f"below the floor of {floor:.4g}"
         )
     return sized if needs_the_loop(link) else _comparable(sized, link)
@@ -88,7 +89,7 @@ def _backlog_or_optimal(link: Link, rate: float, bursts: Bursts | None) -> Desig
 
     @functools.cache
     def optimal() -> Design | None:
-        with muted(), contextlib.suppress(InfeasibleError):
+        with muted(), contextlib.suppress(EffcapError):  # a comparison that fails must not lose the design
             return power_for(link._replace(policy="optimal"), rate)
         return None
 
@@ -115,7 +116,9 @@ def _doubt(link: Link, family: BacklogFamily, verdict: Verdict) -> str | None:
         return None
     if link.fading.shape and family.load > _LOADED and not link.can_be_wrong:  # all bets see only that gain
         return _UNEVEN
-    if (run := verdict.confirmation) is None or run.method != "plain":
+    if verdict.confirmation is None:
+        return _NO_GAIN if link.target.violation > 0.05 else None
+    if (run := verdict.confirmation).method != "plain":
         return None
     return _NO_GAIN if run.tail(run.deadline)[0].high < _UNUSED * link.target.violation else None
 

@@ -27,10 +27,7 @@ def plot_constellation(signal: SignalLike, *, axes: Sequence[Axes] | None = None
     if not isinstance(sent, Constellation):
         raise InputError(f"plot_constellation needs a constellation, and {sent.name} is not one")
     left, right = new_axes(2) if axes is None else axes
-    areas = np.clip(1500 / len(sent.points), 2, 50) * sent.probabilities / sent.probabilities.max()
-    left.scatter(sent.points.real, sent.points.imag, s=areas / (3 if is_column() else 1), color=colour(0))
-    draw(left, sent.points.real, sent.points.imag, "", visible=False)  # for `save_data`
-    left.set_aspect("equal", adjustable="datalim")
+    draw_points(left, sent)
     snr_db = np.linspace(-10, 3 * sent.entropy + 15, 200)
     rho = 10 ** (snr_db / 10)
     draw(right, snr_db, sent.mutual_information(rho), "Mutual information")
@@ -39,9 +36,16 @@ def plot_constellation(signal: SignalLike, *, axes: Sequence[Axes] | None = None
     draw(right, snr_db, np.log2(1 + rho), "Gaussian input", marker="")
     draw(right, snr_db, sent.mmse(rho), "MMSE (no unit)", marker="")
     right.set_ylim(0, 1.15 * max(sent.entropy, 1))
-    return finish(left, "In-phase", "Quadrature", label_of(sent.name)), finish(
-        right, "Received SNR (dB)", "Rate (bit/symbol)"
-    )
+    return left, finish(right, "Received SNR (dB)", "Rate (bit/symbol)")
+
+
+def draw_points(ax: Axes, sent: Constellation) -> Axes:
+    """The points alone, which need no table of their information."""
+    areas = np.clip(1500 / len(sent.points), 2, 50) * sent.probabilities / sent.probabilities.max()
+    ax.scatter(sent.points.real, sent.points.imag, s=areas / (3 if is_column() else 1), color=colour(0))
+    draw(ax, sent.points.real, sent.points.imag, "", visible=False)  # for `save_data`
+    ax.set_aspect("equal", adjustable="datalim")
+    return finish(ax, "In-phase", "Quadrature", label_of(sent.name))
 
 
 def plot_error_curves(curves: ErrorCurves, *, ax: Axes | None = None) -> Axes:

@@ -20,6 +20,8 @@ from effcap.traffic.framing import NO_PACKETS, Arrivals, Framed, joined
 
 _AT_ONCE, _MOST_WAITING = 1 << 17, 1 << 22  # packets
 
+_BEHIND_SHARE, _BEHIND_TIMES = 0.005, 30  # of a run's arrivals; and times what a stable queue may hold
+
 
 class Feedback:
     """For a policy that sees the queue, and for any policy with packets. Only the packets that wait are kept."""
@@ -121,11 +123,22 @@ class Feedback:
             late_share=self.late / (counted or math.nan),
             dropped_share=float(tally["dropped"].sum()) / (counted or math.nan),
             mean_delay=mean_delay,
-            is_flooded=self.is_flooded,
+            is_flooded=self.is_flooded or self._ends_behind(frames),
         )
         return Run(
             tail, frames, float(tally["delivered"].sum()) / frames, float(tally["spent"].sum()) / frames, service
         )
+
+    def _ends_behind(self, frames: int) -> bool:
+        """Whether a real share of the arrivals still waits, more than a fade or a deadline would explain."""
+        link, channel = self._link, self.scenario.channel
+        if link.steady_bits:
+            waiting = frames - float(self._tallies["delivered"].sum()) / link.steady_bits
+        else:
+            waiting = float(self.steps.missing(self._waiting, self._queue[0]).sum()) / link.bits_per_frame
+        burst = float(self._waiting.sizes.max(initial=0)) / link.bits_per_frame
+        passing = max(self.scenario.deadline or 1, burst, 1 if channel.fading.is_measured else channel.memory)
+        return not link.drop_late and waiting > max(_BEHIND_SHARE * frames, _BEHIND_TIMES * passing)
 
     def _count_overdue(self, frames: int) -> None:
         """Packets that still wait count if they are already late, with the least delay that they can have."""

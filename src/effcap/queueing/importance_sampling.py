@@ -19,6 +19,7 @@ from effcap.queueing.tails import BATCHES, Tail, bin_of, empty_histograms
 from effcap.queueing.transmitter import Transmitter
 from effcap.support import progress
 from effcap.support.arrays import Floats, floats
+from effcap.support.display import rounded_up
 from effcap.support.errors import InputError
 from effcap.support.threads import ordered_map
 
@@ -127,8 +128,8 @@ def run_tilted(scenario: Scenario, decay: float, count: int, seed: int, workers:
     needed = _LEAST_WALKS * DEPTH / (decay * max(drift, 1e-300))
     if needed > max(count, _MOST_UNASKED):
         raise InputError(
-            f"this tail decays so slowly, by {decay:.2g} a frame of delay, that tilting needs up to {needed:.0e} "
-            "frames; give that many, or use the plain method"
+            f"this tail decays so slowly, by {decay:.2g} a frame of delay, that tilting needs up to "
+            f"{rounded_up(needed, 1)} frames; give that many, or use the plain method"
         )
     with progress.task("simulating", max(count, needed / 2)) as task:
         for drawn in ordered_map(block, itertools.count(), workers):

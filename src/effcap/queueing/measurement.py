@@ -22,7 +22,7 @@ class Service(NamedTuple):
     dropped_share: float
     mean_delay: float
     is_flooded: bool
-    """Whether the run was stopped because too many packets were waiting."""
+    """Whether the run was stopped because too many packets were waiting, or ended far behind its arrivals."""
 
 
 class Run(NamedTuple):

@@ -14,6 +14,7 @@ from effcap.solvers.setting import Setting, check_setting
 from effcap.solvers.solution import Solution
 from effcap.support import options
 from effcap.support.arrays import Values
+from effcap.support.display import rounded_down
 from effcap.support.errors import InfeasibleError
 from effcap.support.names import choose
 
@@ -60,7 +61,7 @@ def _at_capacity(setting: Setting, policy: str, capacity: Values) -> Outcome:
             most, cause = ceiling_and_cause(setting.point(index), policy)
             raise InfeasibleError(
                 f"a capacity of {setting.at(capacity, index):.6g} bit/s/Hz is out of reach for {place}: the ceiling "
-                f"is {most:.6g} bit/s/Hz, set by {cause}"
+                f"is {rounded_down(most, 6)} bit/s/Hz, set by {cause}"
             )
         blank(outcome.results, short, INFEASIBLE)
     return outcome

@@ -18,7 +18,7 @@ from effcap.signals.rate_table import RateTable
 from effcap.solvers.mode_usage import mode_usage
 from effcap.support.arrays import Floats, Values, plain, records
 from effcap.support.checks import NON_NEGATIVE, reals
-from effcap.support.display import Displayed, Figure, Grid, grid, jsonable
+from effcap.support.display import Displayed, Figure, Grid, grid, jsonable, percent
 from effcap.support.errors import InputError
 
 _MOST_SHOWN, _MOST_LISTED = 32, 500  # states: in a table, and in JSON
@@ -191,7 +191,7 @@ class Solution(WithLosses, Displayed):
     def _remarks(self) -> list[str]:
         unspent = 0.0 if self.shape else 1 - self.average_power / max(10 ** (self.snr_db / 10), 1e-300)
         partly = 1e-6 < unspent < 1 and self.snr_db < math.inf
-        remarks = [f"The policy leaves {100 * unspent:.3g}% of the power budget unspent."] if partly else []
+        remarks = [f"The policy leaves {percent(unspent)} of the power budget unspent."] if partly else []
         if self.harq > 1 and (self.policy != "constant" or self.standard_error is not None):
             remarks.append("With HARQ this is the best policy that a search found, not a proven optimum.")
         return remarks + list(self.signal.caveats)

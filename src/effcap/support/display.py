@@ -1,5 +1,6 @@
 """How results show themselves: as text, as HTML and as strict JSON."""
 
+import decimal
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -46,6 +47,25 @@ def show(value: Any) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     return f"{value + 0.0:.6g}" if isinstance(value, float) else printable(getattr(value, "name", value))
+
+
+def percent(share: float) -> str:
+    """A share to three digits. One that is short of the whole never reads as 100%."""
+    return f"{float(f'{100 * share:.3g}'):g}%" if not 0.9995 <= share < 1 else "over 99.9%"
+
+
+def rounded_up(least: float, digits: int = 2) -> str:
+    """A lower limit for advice, so that the number as it is printed still passes."""
+    return _rounded(least, digits, decimal.ROUND_CEILING)
+
+
+def rounded_down(most: float, digits: int = 2) -> str:
+    """An upper limit for advice, likewise. A limit that is round but for the last bits stays round."""
+    return _rounded(float(f"{most:.12g}"), digits, decimal.ROUND_FLOOR)
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    return f"{float(decimal.Context(digits, rounding).create_decimal(repr(float(value)))):.{max(digits, 6)}g}"
 
 
 def jsonable(value: Any) -> Any:

@@ -29,7 +29,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
             with scratch.open("rb") as content, path.open("wb") as sink:
                 shutil.copyfileobj(content, sink)
         return
-    scratch = path.with_name(f".{os.urandom(6).hex()}.part{path.suffix}")
+    scratch = path.with_name(f".{_tag(path)}{os.urandom(6).hex()}.part{path.suffix}")
     try:
         if path.exists():
             scratch.touch(0o600)  # a private file's content must not show while it is written
@@ -40,6 +40,16 @@ def atomic_path(path: Path) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def _tag(path: Path) -> str:
+    return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
+
+
+def discard_scratch(path: Path) -> None:
+    """Remove what a killed writer of `path` left beside it."""
+    for scratch in path.parent.glob(f".{_tag(path)}*.part*"):
+        scratch.unlink(missing_ok=True)
 
 
 def cache_folder() -> Path:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from effcap.files.formats.opening import PathLike
-from effcap.files.writing import output_format, write_csv, write_mat, writing
+from effcap.files.writing import output_format, resolved, write_csv, write_mat, writing
+from effcap.support.storage import discard_scratch
 from effcap.sweeps.options import OUT
 from effcap.sweeps.results import INPUTS
 
@@ -35,6 +36,7 @@ def save_sweep(dataset: "xarray.Dataset", path: PathLike) -> None:
     In a MAT file, `status` and `reason` are indices from 1 into `status_names` and `reason_names`.
     """
     kind = output_format(path, OUT.formats, dataset.encoding.get(INPUTS, ()))
+    discard_scratch(resolved(path))
     if kind == "nc":
         with writing(path) as scratch:
             dataset.to_netcdf(scratch, engine="h5netcdf")

@@ -32,6 +32,8 @@ class Store:
         self._folder.mkdir(parents=True, exist_ok=True)
         if manifest.exists():
             self._resume(manifest)
+            for scratch in self._folder.glob(".*.part*"):  # from a run that was killed
+                scratch.unlink(missing_ok=True)
             return
         if any(".part" not in name for name in os.listdir(self._folder)):  # noqa: PTH208
             raise InputError(f"{folder} holds other files and is not a sweep's store; choose an empty folder")

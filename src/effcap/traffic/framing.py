@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.support.arrays import Floats, Integers
+from effcap.support.errors import InputError
 from effcap.traffic.base import Grain, Traffic
 
 _SAME_TIME = 1e-9  # seconds
 _NEVER = 1e15  # frames
+_MOST_AT_ONCE = 1 << 22  # packets, of 32 bytes each
 
 
 class Framed(NamedTuple):
@@ -39,7 +41,7 @@ class Arrivals:
     def __init__(self, traffic: Traffic, frame: float, deadline: float | None, rng: np.random.Generator) -> None:
         self._frame, self._deadline = frame, _NEVER if deadline is None else deadline
         self._chunks = traffic.packets(rng, Grain(frame, -self._deadline % 1 * frame))
-        self._ahead = NO_PACKETS
+        self._ahead, self._name = NO_PACKETS, traffic.name
 
     def _draw(self) -> Framed | None:
         if (chunk := next(self._chunks, None)) is None:
@@ -53,9 +55,15 @@ class Arrivals:
 
     def before(self, frame: int) -> Framed:
         """The next packets, up to those that may be sent in the frame before this one."""
-        parts = [self._ahead]
+        parts, count = [self._ahead], 0
         while not (len(parts[-1].ready) and parts[-1].ready[-1] >= frame) and (drawn := self._draw()) is not None:
             parts.append(drawn)
+            if (count := count + len(drawn.ready)) > _MOST_AT_ONCE:
+                rate = count / max(drawn.times[-1] - parts[1].times[0], 1e-9)
+                raise InputError(
+                    f"{self._name} brings about {rate:.2g} packets in a frame, too many to follow one by one; "
+                    "give larger packets, or its rate as a steady one"
+                )
         return self._split(parts, lambda packets: np.searchsorted(packets.ready, frame))
 
     def next(self, count: int) -> Framed:

@@ -82,6 +82,8 @@ export class Slider extends Field {
       this.input.value = isOptional && place === max ? "" : isLog ? Number((10 ** place).toPrecision(2)) : place;
       this.range.setAttribute("aria-valuetext", this.input.value || "none");
     });
+    // A drag that ends where it began fires no change, though the number may be new: inf becomes the slider's end.
+    this.range.addEventListener("pointerup", () => this.range.dispatchEvent(new Event("change", { bubbles: true })));
   }
 
   get texts() { return super.texts; }

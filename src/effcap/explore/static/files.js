@@ -9,9 +9,8 @@ import { card, displayed, notices, recipes, strangers, trouble } from "./parts.j
 
 const KINDS = [["", "Whichever fits"], ["fading", "A channel"], ["signal", "A signal"], ["traffic", "Packets"]];
 const FOLDS = { Options: "Signals", "Reading a fading file": "More about reading", Packets: "Packets" };
-const CHOICES = { unit: ["db", "power", "amplitude"], "traffic-unit": ["bytes", "bits"], "traffic-time-unit": ["s", "ms", "us", "ns"], decimal: [".", ","] };
+const CHOICES = { unit: ["db", "power", "amplitude"], "traffic-time-unit": ["s", "ms", "us", "ns"], decimal: [".", ","] };
 const OFFERS = { missing: ["none"], axes: ["sionna", "quadriga"], "mode-rates": ["nr-mcs1", "nr-mcs2", "nr-cqi1", "dvbs2"] };
-const READING_GROUPS = { fading: "Reading a fading file", signal: "Signal options", traffic: "Packets" };
 const MOST_SUGGESTED = 10;
 
 export class FilesView {
@@ -72,7 +71,7 @@ export class FilesView {
       const reply = file.size > this.mostBytes
         ? { message: `${file.name} has over ${this.mostBytes / 1e6} MB, which is more than the page takes. Use the command line` }
         : await ask("PUT", `files?${new URLSearchParams({ name: file.name })}`, file);
-      if (reply.files) this.#site.offer(reply.files);
+      if (reply.files) this.#site.offer(reply);
       else refusals.push(reply.message);
       last = reply.name ?? last;
     }
@@ -123,23 +122,23 @@ export class FilesView {
   #suggest(offers) {
     for (const [key, chips] of this.#suggestions) {
       const [field, values] = [this.form.fields.get(key), offers[key] ?? []];
-      const choose = (value) => go("files", { ...this.form.settings, [key]: [value] });
+      // A chip narrows the rows further, and replaces only a condition on its own column.
+      const others = (value) => field.texts.filter((text) => key === "where" && text.split("=")[0] !== value.split("=")[0]);
+      const choose = (value) => go("files", { ...this.form.settings, [key]: [...others(value), value] });
       field.offer(values);
       fill(chips, values.length > 1 && values.slice(0, MOST_SUGGESTED).map((value) => button(value, () => choose(value))));
     }
   }
 
   // How an earlier file was read must not stay behind in the other view.
-  #use(view, { role, settings }) {
-    const { options } = this.#site.views[view].form;
-    const isReplaced = (key) => options.get(key)?.group === READING_GROUPS[role] || (role === "traffic" && key === "rate");
-    const kept = Object.entries(this.#site.settingsOf(view)).filter(([key]) => !isReplaced(key));
+  #use(view, { settings, replaces }) {
+    const kept = Object.entries(this.#site.settingsOf(view)).filter(([key]) => !replaces.includes(key));
     go(view, { ...Object.fromEntries(kept), ...settings }, view === "link");
   }
 
   async #remove(name) {
     const reply = await ask("DELETE", `files?${new URLSearchParams({ name })}`);
-    if (reply.files) this.#site.offer(reply.files);
+    if (reply.files) this.#site.offer(reply);
     go("files", {});
   }
 }

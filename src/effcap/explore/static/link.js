@@ -4,6 +4,7 @@ import { remember } from "./address.js";
 import { Charts } from "./charts.js";
 import { button, download, el, fill } from "./dom.js";
 import { Field, Form } from "./fields.js";
+import { stampOf } from "./inputs.js";
 import { Runner } from "./jobs.js";
 import { card, code, displayed, figures, notices, recipes, sentence, strangers, table, trouble } from "./parts.js";
 
@@ -44,6 +45,8 @@ export class LinkView {
   #results = el("div.stack", { hidden: true });
   #output = el("div.output.stack", {}, this.#runner.status, this.#notices, this.#results);
   #shown = null;
+  #made = null;
+  #scenarios = [];
 
   constructor(about) {
     const form = (this.form = new Form(about.forms.link.filter(({ key }) => !TABLE.includes(key))));
@@ -59,14 +62,16 @@ export class LinkView {
       form.rest(FOLDS),
       el("div.submit", {}, el("button.main", { type: "submit" }, "Design the link")));
     controls.addEventListener("change", () => this.#edited());
+    controls.addEventListener("input", () => this.#markTheOutdated());
     const grid = el("div.fields", {}, TABLE.map((key) => this.table.add(key)));
+    grid.addEventListener("input", () => this.#markTheOutdated());
     this.table.settings = { "power-step": ["1dB"], margin: ["0.5dB"] };
     fill(this.#results, this.#head, this.#budget, this.#charts.node, this.#details,
-      card("Take it away",
+      (this.takeAway = card("Take it away",
         el("div.row", {}, button("Scenario file", () => download("scenario.toml", this.#shown.result.scenario)), button("Policy", () => this.#make("save"))),
         el("h3", {}, "A table for firmware"),
         el("form", { "aria-label": "Firmware", onsubmit: (event) => (event.preventDefault(), this.#make("firmware")) },
-          grid, el("button", { type: "submit" }, "Make the table"))),
+          grid, el("button", { type: "submit" }, "Make the table")))),
       this.#taken);
     this.node = el("div.view", {}, controls, this.#output);
   }
@@ -78,9 +83,8 @@ export class LinkView {
     field.input.addEventListener("change", () => {
       const chosen = scenarios.find(({ name }) => name === field.input.value);
       if (chosen) this.form.settings = chosen.settings;
-      fill(field.help, chosen?.summary ?? help);
     });
-    this.starter = field;
+    [this.starter, this.#scenarios] = [field, scenarios];
     return field.node;
   }
 
@@ -90,6 +94,7 @@ export class LinkView {
     if (isDraft) this.#edited();
     else if (!this.#isAsked()) this.#design();
     else this.#edited();
+    this.#nameTheScenario();
   }
 
   offer(files) {
@@ -97,7 +102,28 @@ export class LinkView {
   }
 
   #isAsked() {
-    return this.asked === JSON.stringify(this.form.settings);
+    return this.asked === stampOf(this.form.settings);
+  }
+
+  // "Start from" names a scenario only while the form holds it.
+  #nameTheScenario() {
+    const entries = (settings) => JSON.stringify(Object.entries(settings).filter(([key, [text]]) => this.form.fields.has(key) && text !== this.form.options.get(key).default).sort());
+    const held = this.#scenarios.find(({ settings }) => entries(settings) === entries(this.form.settings));
+    this.starter.input.value = held?.name ?? "";
+    fill(this.starter.help, held?.summary ?? this.starter.option.help);
+  }
+
+  #stampFor(action) {
+    return stampOf({ ...this.form.settings, ...(action === "firmware" ? this.table.settings : {}) });
+  }
+
+  // Nothing can be taken away that the settings on the page would not give.
+  #markTheOutdated() {
+    const isCurrent = this.#shown?.stamp === stampOf(this.form.settings);
+    this.#results.classList.toggle("outdated", !isCurrent);
+    for (const one of this.takeAway.querySelectorAll("button")) one.disabled = !isCurrent;
+    if (this.#made && this.#made.stamp !== this.#stampFor(this.#made.action)) fill(this.#taken);
+    return isCurrent;
   }
 
   #markTheUnknown() {
@@ -112,9 +138,8 @@ export class LinkView {
   #edited() {
     this.#markTheUnknown();
     remember("link", this.form.settings, true);
-    const isCurrent = JSON.stringify(this.#shown?.settings) === JSON.stringify(this.form.settings);
-    this.#results.classList.toggle("outdated", !isCurrent);
-    if (isCurrent) fill(this.#notices, this.#shown.notices);
+    this.#nameTheScenario();
+    if (this.#markTheOutdated()) fill(this.#notices, this.#shown.notices);
     else if (!this.#isAsked()) fill(this.#notices, notices(["Press “Design the link” to answer for these settings."]));
   }
 
@@ -125,7 +150,7 @@ export class LinkView {
 
   async #design(isPressed = false) {
     const [settings, start] = [this.form.settings, performance.now()];
-    this.asked = JSON.stringify(settings);
+    const stamp = (this.asked = stampOf(settings));
     this.form.blame({});
     fill(this.#notices);
     this.#results.classList.add("outdated");
@@ -135,7 +160,7 @@ export class LinkView {
     const state = await this.#runner.run("show", settings, "Designing");
     if (!state) return;
     this.#results.inert = false;
-    if (state.result) await this.#show(settings, state);
+    if (state.result) await this.#show(settings, stamp, state);
     else {
       this.asked = null;
       fill(this.#notices, trouble(state, this.form, isPressed));
@@ -144,8 +169,8 @@ export class LinkView {
     if (state.result && performance.now() - start < QUICK) this.#explain();
   }
 
-  async #show(settings, { result, warnings }) {
-    this.#shown = { settings, result, notices: [strangers(this.form), notices(warnings.map(sentence))] };
+  async #show(settings, stamp, { result, warnings }) {
+    this.#shown = { settings, stamp, result, notices: [strangers(this.form), notices(warnings.map(sentence))] };
     const { answer, ranking } = result;
     fill(this.#head,
       card(answer.label, el("p.answer", {}, spelt(answer)), el("p.soft", {}, result.about),
@@ -182,8 +207,10 @@ export class LinkView {
   async #make(action) {
     const settings = { ...this.#shown.settings, ...(action === "firmware" ? this.table.settings : {}) };
     this.table.blame({});
+    const { stamp } = (this.#made = { action, stamp: this.#stampFor(action) });
+    fill(this.#taken);
     const state = await this.#runner.run(action, settings, "Making the table");
-    if (!state) return;
+    if (!state || stamp !== this.#stampFor(action)) return;
     const { result } = state;
     if (!result) fill(this.#taken, trouble(state, this.table, true));
     else {

@@ -4,6 +4,7 @@ import { current, go, hashOf } from "./address.js";
 import { theme } from "./charts.js";
 import { fill } from "./dom.js";
 import { FilesView } from "./files.js";
+import { noteVersions } from "./inputs.js";
 import { ask } from "./jobs.js";
 import { LinkView } from "./link.js";
 import { notices } from "./parts.js";
@@ -26,7 +27,10 @@ const site = {
   views: Object.create(null),
   lastOf: (name) => JSON.parse(sessionStorage.getItem(name)) ?? { settings: site.views[name].usual, isDraft: false },
   settingsOf: (name) => site.lastOf(name).settings,
-  offer: (files) => Object.values(site.views).forEach((view) => view.offer(files)),
+  offer: (reply) => {
+    noteVersions(reply);
+    Object.values(site.views).forEach((view) => view.offer(reply.files));
+  },
 };
 
 function keep() {
@@ -71,7 +75,7 @@ const about = await ask("GET", "about");
 if (about.forms) {
   Object.assign(site.views, { policy: new PolicyView(about), link: new LinkView(about), files: new FilesView(about, site) });
   fill(main, Object.entries(site.views).map(([name, view]) => Object.assign(view.node, { id: `${name}-view` })));
-  site.offer(about.files);
+  site.offer(about);
   for (const tab of tabs) {
     tab.addEventListener("click", (event) => {
       if (event.ctrlKey || event.metaKey || event.shiftKey) return;

@@ -4,6 +4,7 @@ import { remember } from "./address.js";
 import { Charts, theme } from "./charts.js";
 import { button, download, el, fill } from "./dom.js";
 import { Form, Picker, Slider } from "./fields.js";
+import { stampOf } from "./inputs.js";
 import { Runner } from "./jobs.js";
 import { card, notices, recipes, sentence, strangers, table, trouble } from "./parts.js";
 
@@ -15,13 +16,15 @@ const FOLDS = { Options: "Frames", "Reading a fading file": "Reading a channel's
 export class PolicyView {
   usual = { signal: ["qpsk", "16qam", "gaussian"], fading: ["rayleigh"], policy: ["optimal"], "snr-db": ["5"], theta: ["0.5"] };
   #runner = new Runner("policy", false);
+  #saving = new Runner("policy", false);
   #charts = new Charts(false);
   #notices = el("div.stack");
+  #taken = el("div.stack");
   #figures = el("div");
   #recipes = el("div");
   #results = el("div.stack", {}, this.#figures, this.#charts.node, this.#recipes);
   #saver = button("Download the policies", () => this.#save(), "quiet");
-  #isBusy = false; #isBehind = false;
+  #isBusy = false; #isBehind = false; #savedFor = null;
 
   constructor(about) {
     const form = (this.form = new Form(about.forms.policy));
@@ -37,7 +40,7 @@ export class PolicyView {
       form.rest(FOLDS));
     controls.addEventListener("input", ({ target }) => target.type === "range" && this.#changed(true));
     controls.addEventListener("change", ({ target }) => this.#changed(false, target.type !== "range"));
-    this.node = el("div.view", {}, controls, el("div.output.stack", {}, this.#runner.status, this.#notices, this.#results));
+    this.node = el("div.view", {}, controls, el("div.output.stack", {}, this.#runner.status, this.#saving.status, this.#notices, this.#taken, this.#results));
     addEventListener("themed", () => this.shown && this.#table(this.shown));
   }
 
@@ -58,6 +61,7 @@ export class PolicyView {
 
   // While quick work is under way, only the newest change waits for it. Slow work is dropped for that.
   async #update() {
+    if (this.#savedFor !== stampOf(this.form.settings)) fill(this.#taken);
     if (this.#isBusy && this.#runner.status.hidden) return void (this.#isBehind = true);
     [this.#isBusy, this.#isBehind] = [true, false];
     this.node.setAttribute("aria-busy", true);
@@ -90,10 +94,11 @@ export class PolicyView {
   }
 
   async #save() {
-    const state = await this.#runner.run("save", this.form.settings, "Making the tables");
-    if (!state) return;
-    if (!state.result) return fill(this.#notices, trouble(state, this.form));
+    const stamp = (this.#savedFor = stampOf(this.form.settings));
+    const state = await this.#saving.run("save", this.form.settings, "Making the tables");
+    if (!state || stamp !== stampOf(this.form.settings)) return;
+    if (!state.result) return fill(this.#taken, trouble(state, this.form));
     const links = state.result.files.map(({ name, text }) => button(name, () => download(name, text)));
-    fill(this.#notices, notices(state.warnings), card("The policies, in the order of the curves", el("div.row", {}, links)));
+    fill(this.#taken, notices(state.warnings), card("The policies, in the order of the curves", el("div.row", {}, links)));
   }
 }

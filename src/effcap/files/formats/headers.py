@@ -1,6 +1,7 @@
 """The unit in a column's name: understood whole, or not at all."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def scale_in(name: str) -> str:
 
 def stated_unit(name: str, dimension: units.Dimension, nouns: Collection[str]) -> Stated:
     """`nouns` name the quantity. Its unit follows them, as in `time_in_micro_s` or `frame size (kB)`."""
-    name = name.replace("µ", "μ").strip(' "')
+    name = unicodedata.normalize("NFKC", name).strip(' "')
     name = re.sub(r"[\s_.]\d\d?$", "", _PER_ROW.sub("", name) if dimension is units.SIZE else name)  # one of several
     tokens = _TOKEN.findall(re.sub(r"(?i)^(t|time|gap|size|length) ?/", r"\1 ", name))  # as physicists write `t/ms`
     lower = [token.lower() for token in tokens]

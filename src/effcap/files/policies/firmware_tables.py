@@ -81,10 +81,12 @@ def as_header(table: FirmwareTable, stem: str) -> str:
     body = "\n".join(lines)
     return f"""/* Made by effcap, with steps of {table.power_step_db:g} dB and a margin of {table.margin_db:g} dB.
  * A gain of 0 dB is the design's path loss. Stay silent if nothing waits. */
-#ifndef {name.upper()}_H
-#define {name.upper()}_H
+#ifndef EFFCAP_TABLE_{name.upper()}_H
+#define EFFCAP_TABLE_{name.upper()}_H
 
 #include <math.h>
+#include <stdint.h>
+#include <string.h>
 
 typedef struct {{
 {backlog_field}    double from_gain_db;
@@ -99,11 +101,17 @@ static const {name}_row {name}_rows[] = {{
 
 #define {name.upper()}_ROWS ((int)(sizeof {name}_rows / sizeof *{name}_rows))
 
-/* The last row that has been reached. */
+/* The last row that has been reached. A NaN gain counts as the weakest. */
 static inline const {name}_row *{name}_lookup({backlog_argument}double gain_db)
 {{
     int row = {name.upper()}_ROWS - 1;
-    while (row > 0 && ({backlog_test}!({name}_rows[row].from_gain_db <= gain_db)))
+    /* NaN is told by its bits, since -ffast-math lets a compiler assume that there is none. */
+    float gain = (float)gain_db;
+    uint32_t bits;
+    memcpy(&bits, &gain, sizeof bits);
+    if ((bits & 0x7fffffffUL) > 0x7f800000UL)
+        gain_db = -1e30;
+    while (row > 0 && ({backlog_test}{name}_rows[row].from_gain_db > gain_db))
         row--;
     return &{name}_rows[row];
 }}

@@ -56,6 +56,9 @@ class Fades(Mixture):
     def __init__(self, channel: Channel, frames: int, due: int, deadline: float) -> None:
         self._basis, (means, variances) = _basis(channel, frames), channel.fading.paths().variables()
         scale = float((np.abs(means) ** 2 + variances).sum())
+        shift = channel.fading.paths().direct_doppler * channel.cycles * (not channel.is_independent)
+        self._turns = np.exp(2j * math.pi * shift * np.arange(frames))[:, None]
+        self._direct = self._turns * means / math.sqrt(scale)  # the line of sight, by frame and variable
         self._means = np.column_stack([means.real, means.imag])[..., None] / math.sqrt(scale)
         self._deviations, self._single_basis = np.sqrt(variances / scale)[:, None, None], np.float32(self._basis)
         lengths = np.unique(np.geomspace(1, 0.8 * due, _LENGTHS).round().astype(int)).tolist()
@@ -82,11 +85,12 @@ class Fades(Mixture):
         """A window's parts, and the logarithm of each one's mean factor."""
         rows = self._basis[first:last]
         sizes, directions = np.linalg.eigh(rows.T @ rows / len(rows))
-        sizes, centre = np.maximum(sizes, 0), rows.mean(axis=0) @ directions
+        sizes, centre = np.maximum(sizes, 0), self._direct[first:last].T @ rows @ directions / len(rows)
+        centre = np.stack([centre.real, centre.imag], axis=1)
         parts, scales = [], []
         for strength in self._strengths.tolist():
             variances = 1 / (1 + strength * self._deviations**2 * sizes)
-            pulls = -strength * self._deviations * self._means * centre
+            pulls = -strength * self._deviations * centre
             kept = (variances.min(axis=(0, 1)) < 1 - 1e-7) | (np.abs(pulls).max(axis=(0, 1)) > 1e-7)
             parts.append(_Part(directions[:, kept], variances[..., kept], (pulls * variances)[..., kept]))
             scales.append(np.log(variances).sum() + np.sum(pulls**2 * variances) - strength * np.sum(self._means**2))
@@ -112,12 +116,14 @@ class Fades(Mixture):
 
     def scatter(self, values: Any) -> Any:
         """The paths by (frame, variable), with the stretches end to end."""
-        return np.ascontiguousarray(self._paths(values)).view(np.complex64).reshape(-1, len(self._means))
+        paths = np.ascontiguousarray(self._paths(values)).view(np.complex64)
+        paths *= self._turns.conj().astype(np.complex64)  # as seen from the line of sight
+        return paths.reshape(-1, len(self._means))
 
     def log_ratios(self, values: Any) -> Any:
         paths = self._paths(values * np.float32(self._deviations))
         if self._means.any():
-            paths += np.float32(self._means.ravel())
+            paths += self._direct.astype(np.complex64).view(np.float32)
         squares = floats(np.einsum("stv,stv->st", paths, paths))
         sums = np.pad(np.cumsum(squares, axis=1), ((0, 0), (1, 0)))
         energies = (sums[:, self._windows[:, 1]] - sums[:, self._windows[:, 0]]) / np.diff(self._windows).T

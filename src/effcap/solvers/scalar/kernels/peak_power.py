@@ -6,11 +6,12 @@ from effcap.fading.marginal import Marginal
 from effcap.jit import Record, helper
 from effcap.numerics.quadrature import SIZE
 from effcap.solvers.scalar.kernels.optimal_snr import log_gain_over_cutoff
-from effcap.solvers.scalar.kernels.records import CURVE, HOLD, RAMP, SILENT, Problem, Workspace
+from effcap.solvers.scalar.kernels.records import CURVE, FLAT, HOLD, RAMP, SILENT, TABLE, Problem, Workspace
 from effcap.solvers.scalar.kernels.response import respond, u_of
 from effcap.solvers.scalar.kernels.sum_states import count_up_to
 
 _FAR = 500.0  # a u so large that a power which still rises there has reached its limit
+_OVERFLOW = -1500.0  # a u at which the power for any received SNR is beyond every float
 
 
 @helper
@@ -39,6 +40,8 @@ def _log_peak(problem: Problem, work: Workspace, segment: Record, start: float) 
         return -math.inf
     if batch.u[0] == -math.inf:
         return math.inf if segment.kind == HOLD else float(segment.value)
+    if batch.u[0] < _OVERFLOW and segment.kind != FLAT and segment.kind != TABLE:
+        return math.inf  # rounding u + level would hide the turn
     filled = _add_candidates(law, start, segment.end, segment.end, batch, filled)
     if segment.kind == RAMP:
         filled = _add_candidates(law, start, segment.end, math.log(2) - segment.level, batch, filled)
