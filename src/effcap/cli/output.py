@@ -23,9 +23,14 @@ def emit(settings: Settings, result: Displayed, *inputs: Any, **extras: Displaye
         document = result.to_dict() | jsonable({"sources": _sources(inputs), **more})
         print(json.dumps(document, indent=2, allow_nan=False))
         return
+    emit_sources(*inputs)
+    print("\n\n".join(map(as_text, (result, *more.values()))))
+
+
+def emit_sources(*inputs: Any) -> None:
+    """Say what was read from each file."""
     for source in _sources(inputs):
         print(f"Read {printable(source.summary)}.\n")
-    print("\n\n".join(map(as_text, (result, *more.values()))))
 
 
 def emit_json_rows(heads: Sequence[str], rows: Iterable[Sequence[Any]], *inputs: Any) -> None:

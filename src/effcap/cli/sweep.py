@@ -49,10 +49,13 @@ def sweep(settings: Settings) -> None:
     if points > _MOST_PRINTED and not (OUT in settings or output.wants_plot(settings) or as_json):
         raise InputError(f"the grid has {points:,} points, too many to print; give --out, --plot or --json")
     dataset = _computed(settings, signals, channels, arguments)
+    inputs = (*signals, *channels, *study.axes.get("traffic", ()))
     if as_json:
-        output.emit_json_rows(*tidy(dataset), *signals, *channels)
+        output.emit_json_rows(*tidy(dataset), *inputs)
     elif OUT not in settings and points <= _MOST_PRINTED:
-        output.emit(settings, _listing(dataset), *signals, *channels)
+        output.emit(settings, _listing(dataset), *inputs)
+    else:
+        output.emit_sources(*inputs)
     output.plot(settings, lambda plots: plots.plot_sweep(dataset, x=settings[ALONG], y=settings[PLOTTED]))
 
 
