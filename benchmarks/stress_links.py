@@ -20,8 +20,8 @@ import numpy as np
 from random_links import CURVES, FRAME, SYMBOLS, UNIT_DBM, RandomLink, gains_for, packets_for, random_link
 
 import effcap
+from effcap.queueing.plan import plan_of
 from effcap.queueing.playback import play
-from effcap.queueing.scenario import plan_of
 from effcap.support import progress
 
 FRAMES, BATCHES = 1 << 17, 16

@@ -9,13 +9,14 @@ import pytest
 
 import effcap
 from effcap.channels.choice import channel_of
+from effcap.engine.scenario import Scenario
 from effcap.fading.density import unimodal_marginal
 from effcap.fading.law import Law
 from effcap.jit import helper
-from effcap.policies.base import QueuePolicy
-from effcap.queueing.scenario import Scenario
+from effcap.phy.allocators import FlatAllocator
+from effcap.phy.receiver import Receiver
+from effcap.policies.base import Decision, QueuePolicy
 from effcap.queueing.simulate import simulate_scenario
-from effcap.receivers.receiver import Receiver
 from effcap.traffic.base import Steady
 
 SOURCE = Path(effcap.__file__).parent
@@ -62,15 +63,24 @@ class TwoPaths(Law):
 
 
 @helper
-def empty_the_queue_if_the_gain_is_good(tables, gains, packets, queue):
-    gain = gains[queue.frame]
-    return ((2**queue.waiting - 1) / gain, queue.waiting) if gain > tables[0] else (0.0, 0.0)
+def empty_the_queue_if_the_gain_is_good(tables, frames, packets, queue):
+    gain = frames.gains[queue.frame]
+    bits = queue.waiting if gain > tables[0] else 0.0
+    return Decision((2**bits - 1) / gain, bits, bits)
+
+
+class Threshold(QueuePolicy):
+    allocator, tables = FlatAllocator(effcap.Gaussian(), 1), (0.8,)
+    decide = staticmethod(empty_the_queue_if_the_gain_is_good)
+
+    def observe(self, channel, frames, rng):
+        return frames
 
 
 def test_an_outside_law_and_an_outside_queue_policy_run_through_the_engine():
     scenario = Scenario(
         traffic=Steady(0.1),
-        policy=QueuePolicy(empty_the_queue_if_the_gain_is_good, np.array([0.8])),
+        policy=Threshold(),
         channel=channel_of(TwoPaths()),
         receiver=Receiver(effcap.Gaussian()),
         symbols=1,

@@ -40,13 +40,13 @@ if TYPE_CHECKING:
     from effcap.files.signals.error_curves import read_error_curves as read_error_curves
     from effcap.files.signals.rate_tables import read_rate_table as read_rate_table
     from effcap.files.traffic.packets import read_traffic as read_traffic
-    from effcap.link.backlog_table import BacklogTable as BacklogTable
-    from effcap.link.design import design as design
-    from effcap.link.design import max_rate as max_rate
-    from effcap.link.explain import Explanation as Explanation
-    from effcap.link.explain import explain as explain
-    from effcap.link.firmware import FirmwareTable as FirmwareTable
+    from effcap.link.questions.design import design as design
+    from effcap.link.questions.design import max_rate as max_rate
+    from effcap.link.questions.explain import Explanation as Explanation
+    from effcap.link.questions.explain import explain as explain
     from effcap.link.result import Design as Design
+    from effcap.link.tables.backlog_table import BacklogTable as BacklogTable
+    from effcap.link.tables.firmware import FirmwareTable as FirmwareTable
     from effcap.queueing.playback import Playback as Playback
     from effcap.queueing.simulate import simulate as simulate
     from effcap.queueing.simulation import Simulation as Simulation
@@ -108,8 +108,8 @@ _HOME_OF = {
     "save_policy": "files.policies.saving",
     "read_rate_table": "files.signals.rate_tables",
     "read_trace": "files.channels.fadings",
-    "design": "link.design",
-    "max_rate": "link.design",
+    "design": "link.questions.design",
+    "max_rate": "link.questions.design",
     "Design": "link.result",
     "simulate": "queueing.simulate",
     "Simulation": "queueing.simulation",
@@ -136,7 +136,7 @@ _HOME_OF = {
     "as_traffic": "traffic.registry",
     "read_traffic": "files.traffic.packets",
     "Playback": "queueing.playback",
-    "BacklogTable": "link.backlog_table",
+    "BacklogTable": "link.tables.backlog_table",
     "Antennas": "channels.antennas",
     "Bands": "channels.bands",
     "Multipath": "fading.multipath",
@@ -144,9 +144,9 @@ _HOME_OF = {
     "read_csi": "files.channels.matrices",
     "ErrorCurves": "signals.error_curves",
     "read_error_curves": "files.signals.error_curves",
-    "explain": "link.explain",
-    "Explanation": "link.explain",
-    "FirmwareTable": "link.firmware",
+    "explain": "link.questions.explain",
+    "Explanation": "link.questions.explain",
+    "FirmwareTable": "link.tables.firmware",
 }
 __all__ = sorted(_HOME_OF)
 

@@ -60,7 +60,7 @@ def test_a_shipped_scenario_is_whole_and_can_be_copied(cli, monkeypatch, name):
 
     assert [row["name"] for row in cli("scenarios --json")["rows"]] == NAMES
     cli(f"scenarios {name}")
-    monkeypatch.setattr("effcap.link.unknown._power_for", stop)
+    monkeypatch.setattr("effcap.link.questions.least_power._power_for", stop)
     cli(f"design {name}.toml", 3)
     assert "reached the sizing" in cli.err
     Path(f"{name}.toml").write_text("mine")

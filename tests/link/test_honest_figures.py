@@ -9,8 +9,8 @@ from scipy.special import j0
 
 import effcap
 from effcap.channels.doppler import Doppler
-from effcap.link import ranking
-from effcap.queueing.rare.fades import Fades
+from effcap.link.questions import ranking
+from effcap.queueing.importance_sampling.fades import Fades
 from effcap.support.display import percent, rounded_down, rounded_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::effcap.EffcapWarning")
@@ -30,7 +30,7 @@ def test_a_line_of_sight_moves_at_seven_tenths_of_the_doppler_shift():
     assert [swings @ np.roll(swings, lag) / len(swings) for lag in lags] == pytest.approx(
         expected_covariance(10, lags), abs=0.006
     )
-    fades = Fades(channel, 12, 12, 4)
+    fades = Fades(channel, 12, 12, 4, np.empty(0))
     swings = channel.gains_from(fades.scatter(fades.plain(40_000, rng))).reshape(-1, 12) - 1
     assert swings[:, 0] @ swings / len(swings) == pytest.approx(expected_covariance(10, lags), abs=0.006)
 

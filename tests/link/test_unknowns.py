@@ -34,8 +34,8 @@ def test_a_design_finds_each_of_its_inputs_again(policy, unknown):
 def test_the_reach_of_a_simulated_link_takes_one_design(monkeypatch):
     packets = without("rate") | {"traffic": "poisson:size=50B,interval=5ms", "violation": 0.02}
     near = effcap.design("16qam", "rayleigh", **packets)
-    calls, size = [], effcap.link.find.power_for
-    monkeypatch.setattr("effcap.link.find.power_for", lambda *given: calls.append(1) or size(*given))
+    calls, size = [], effcap.link.questions.find.power_for
+    monkeypatch.setattr("effcap.link.questions.find.power_for", lambda *given: calls.append(1) or size(*given))
     far = effcap.design(
         "16qam", "rayleigh", average_dbm=near.average_dbm + 7, find="path_loss_db", **without("path_loss_db", packets)
     )

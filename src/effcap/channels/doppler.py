@@ -32,12 +32,13 @@ class Doppler(Channel):
         super().__init__(fading)
         self.doppler, cycles = doppler, doppler * frame
         if fading.has_memory:
-            raise InputError(f"{fading.name} has its own order in time, so it takes no doppler")
+            raise InputError(f"{fading.name} has its own order in time, so it takes no doppler", "doppler")
         if not _SLOWEST <= cycles <= _FASTEST:
             raise InputError(
                 f"doppler × frame is {cycles:g}; it must be from {rounded_up(_SLOWEST, 1)} to {_FASTEST:g}"
                 + ". A satellite's Doppler shift is common to all paths, and the receiver removes it: give only the "
-                "spread, from the terminal's own speed" * (cycles > _FASTEST)
+                "spread, from the terminal's own speed" * (cycles > _FASTEST),
+                "doppler",
             )
         self._paths, k = fading.paths(), fading.k_factor()
         size = max(len(self._paths.variables()[0]), math.prod(self._paths.shape))

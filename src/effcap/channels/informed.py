@@ -35,10 +35,13 @@ class _Stale(_Informed):
             raise InputError(
                 f"{knowledge.name} needs a channel with memory, and {truth.fading.name} has independent frames: give "
                 "a design or a simulation its Doppler shift, or use a chain or a trace. Without memory, old gains "
-                "are as good as none; to solve for a moving channel, use estimate:correlation=J0(2π·doppler·delay)"
+                "are as good as none; to solve for a moving channel, use estimate:correlation=J0(2π·doppler·delay)",
+                "knowledge",
             )
         if truth.wraps_around and age > truth.block / 4:
-            raise InputError(f"{knowledge.name} is over a hundred fades old, which is as good as none; use none")
+            raise InputError(
+                f"{knowledge.name} is over a hundred fades old, which is as good as none; use none", "knowledge"
+            )
         super().__init__(truth, knowledge, age)
         self.states, self.in_order = truth.states, not truth.wraps_around
 
@@ -61,7 +64,8 @@ class _Estimated(_Informed):
         if truth.fading.has_memory:
             raise InputError(
                 f"{knowledge.name} adds an error to each scattered path, and {truth.fading.name} has only gains; "
-                "use stale knowledge or none"
+                "use stale knowledge or none",
+                "knowledge",
             )
         super().__init__(truth, knowledge, age)
 
@@ -80,7 +84,8 @@ def informed(truth: Channel, knowledge: Knowledge, frame: float | None) -> Chann
     if getattr(fading, "transmit", 1) > 1 and getattr(fading, "mode", MULTIPLEXING) != MULTIPLEXING:
         raise InputError(
             f"{fading.name} steers its transmit antennas by this frame's channel, which {knowledge.name} knowledge "
-            "does not give; use mode=multiplexing, which needs no steering"
+            "does not give; use mode=multiplexing, which needs no steering",
+            "knowledge",
         )
     kind = _Stale if knowledge.is_stale else _Estimated if knowledge.correlation else _Blind
     return kind(truth, knowledge, knowledge.age(frame or fading.interval))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from effcap.support import units
 from effcap.support.checks import NON_NEGATIVE, PROBABILITY, real, whole
-from effcap.support.errors import InputError
+from effcap.support.errors import InputError, about
 from effcap.support.names import option, with_option
 from effcap.support.registry import Family, Registry
 
@@ -63,6 +63,7 @@ _BUILDERS = {"perfect": lambda: PERFECT, "stale": _stale, "estimate": _estimate,
 _KINDS = Registry("knowledge", Family("knowledge", Knowledge, (), _BUILDERS), dimensions={"delay": units.TIME})  # type: ignore[arg-type]
 
 
+@about("knowledge")
 def as_knowledge(knowledge: Knowledge | str) -> Knowledge:
     """What a name stands for."""
     if isinstance(knowledge, Knowledge):

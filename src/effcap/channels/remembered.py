@@ -7,7 +7,7 @@ import numpy as np
 from effcap.channels.base import Channel, Frames, View
 from effcap.support.arrays import read_only
 
-_MOST_BYTES = 200e6
+_MOST_BYTES = 64e6
 
 
 class Remembered(View):
@@ -27,7 +27,3 @@ class Remembered(View):
             self._kept[key] = Frames._make(map(read_only, frames)), rng.bit_generator.state
             self._bytes += frames.gains.nbytes + frames.seen.nbytes * (frames.seen is not frames.gains)
         return frames
-
-    def forget(self) -> None:
-        """Make room for other frames."""
-        self._kept, self._bytes = {}, 0

@@ -27,13 +27,17 @@ _KEYS = (*link.OPTIONS, options.EXPLAIN, options.JSON, *options.EXPORT, *options
 @command(*_KEYS, positional=SCENARIO)
 def design(settings: Settings) -> None:
     """Size a real link for a delay target, and rank signals by the power that they need."""
+    from effcap.link.result import compare
+
     if SCENARIO in settings:
         _add_scenario(settings)
     output.check_export(settings)
     question = link.asked(settings)
-    ranking = link.ranked(settings, question)
+    ranking = link.ranked(settings, question, settings[options.EXPLAIN] or settings[options.JSON])
     best, view = ranking.best, settings[VIEW] if output.wants_plot(settings) else None
     saved, budget = output.export(settings, best), effcap.explain(best) if settings[options.EXPLAIN] else None
+    if budget:
+        compare(best)
     output.emit(settings, ranking, *question.signals, question.fading, best.traffic, saved=saved, explanation=budget)
     output.plot(
         settings,
@@ -43,7 +47,7 @@ def design(settings: Settings) -> None:
 
 def _add_scenario(settings: Settings) -> None:
     from effcap.files.scenarios import read_scenario, scenario_path
-    from effcap.link.find import unknown_named
+    from effcap.link.questions.find import unknown_named
 
     texts = read_scenario(scenario_path(settings[SCENARIO]), _KEYS, settings)
     asks_the_rate = (

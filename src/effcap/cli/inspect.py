@@ -24,7 +24,7 @@ def inspect(settings: Settings) -> None:
     from effcap.files.formats.opening import DataFile
     from effcap.files.inspection import inspect_thing
     from effcap.files.policies.saving import holds_policy, load_policy
-    from effcap.link.firmware import FirmwareTable
+    from effcap.link.tables.firmware import FirmwareTable
 
     file = DataFile(settings[FILE])
     if contents.KIND not in settings and holds_policy(file):

@@ -41,6 +41,12 @@ def key_of(option: Option) -> str:
     return option.flag[2:]
 
 
+def field_of(view: str, argument: str | None) -> str | None:
+    """The key of the view's option with this name or flag. In the view of a file, it is that by default."""
+    keys = (key_of(one) for one in FORMS[view] if argument in (one.name, one.flag, one.key or one.name))
+    return next(keys, key_of(FILE) if FILE in FORMS[view] else None)
+
+
 def _label(option: Option) -> str:
     return option.label or key_of(option).replace("-", " ").capitalize()
 

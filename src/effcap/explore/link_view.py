@@ -11,7 +11,7 @@ from effcap.explore import recipes
 from effcap.explore.charts import axis, charts_of
 from effcap.explore.forms import TABLE, names_in
 from effcap.explore.request import Request, saved
-from effcap.link.ranking import Ranking
+from effcap.link.questions.ranking import Ranking
 from effcap.questions import link
 from effcap.support import options
 from effcap.support.display import as_parts
@@ -112,7 +112,7 @@ def save(request: Request) -> dict[str, Any]:
 def firmware(request: Request) -> dict[str, Any]:
     """The table for firmware, in each of its forms."""
     if "power_step_db" not in (grid := request.settings().keywords(TABLE)):
-        raise InputError(f"a table for firmware needs {options.POWER_STEP.flag}")
+        raise InputError(f"a table for firmware needs {options.POWER_STEP.flag}", options.POWER_STEP.flag)
     table, files = saved(_sized_for(request).ranking.best, ["radio.csv", "radio.h", "radio.json"], **grid)
     line = recipes.command("design", request.typed, [*link.OPTIONS, *TABLE], "--save radio.h")
     return as_parts(table) | {"files": files, "command": line}

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from effcap.explore import files_view, link_view, policy_view
-from effcap.explore.blame import field_at_fault
+from effcap.explore.forms import field_of
 from effcap.explore.request import Request
 from effcap.support import progress
 from effcap.support.display import jsonable
@@ -40,7 +40,7 @@ def answer(request: Request, action: str) -> dict[str, Any]:
         return {"state": "cancelled"}
     except EffcapError as error:
         message = request.worded(str(error))
-        field = field_at_fault(message, request) if isinstance(error, InputError) else None
+        field = field_of(request.view, error.argument) if isinstance(error, InputError) else None
         return {"state": "failed", "message": message, "field": field}
     except Exception as error:  # the page must get an answer, and the terminal gets the details
         traceback.print_exc()

@@ -9,7 +9,7 @@ from effcap.fading.base import Fading
 from effcap.signals.base import Signal
 from effcap.signals.registry import as_signal, decorate
 from effcap.support import options
-from effcap.support.errors import InputError
+from effcap.support.errors import InputError, about
 from effcap.support.names import flagged_as, split_names
 from effcap.support.option import Option
 from effcap.support.settings import Settings
@@ -38,6 +38,7 @@ def _refuse_options(name: str, reading: dict[str, Any]) -> None:
         raise InputError(f"{' and '.join(names)} can only be given for a file, and {name} is not one")
 
 
+@about("signal")
 def signal_or_file(signal: Any, **reading: Any) -> Signal:
     """The signal that a name, or a file of points, modes or error curves, stands for. `reading` is for the reader."""
     if not is_path(signal, as_signal):
@@ -48,6 +49,7 @@ def signal_or_file(signal: Any, **reading: Any) -> Signal:
     return read_signal(signal, **reading)
 
 
+@about("fading")
 def fading_or_file(fading: Any, **reading: Any) -> Fading:
     """The channel that a name or a file stands for. `reading` holds arguments of `read_trace`."""
     if not is_path(fading, as_fading):
@@ -60,6 +62,7 @@ def fading_or_file(fading: Any, **reading: Any) -> Fading:
     return read_fading(fading, TraceOptions(**reading), axes, bandwidth)
 
 
+@about("traffic")
 def traffic_or_file(traffic: Any, **reading: Any) -> Traffic:
     """The traffic that a name or a file stands for. `reading` holds arguments of `read_traffic`."""
     if not is_path(traffic, as_traffic):
@@ -90,6 +93,7 @@ def options_for(settings: Settings, own: Sequence[Option], takes_plain: bool) ->
     return [options.PLAIN_FORM.get(one, one) if takes_plain and one not in settings else one for one in own]
 
 
+@about("fading")
 def load_fading(settings: Settings, name: Any) -> Fading:
     """The channel `name`, read as the settings say. If it is no file, the plain options are left to one that is."""
     has_other_file = _names_a_traffic_file(settings) or _names_a_signal_file(settings)
@@ -99,6 +103,7 @@ def load_fading(settings: Settings, name: Any) -> Fading:
     )
 
 
+@about("traffic")
 def load_traffic(settings: Settings, name: Any, *, takes_plain: bool = False) -> Traffic:
     """The traffic `name`, read as the settings say. Its advice names the flags that reach it."""
     wanted = options_for(settings, options.TRAFFIC_READING, takes_plain and is_path(name, as_traffic))
@@ -110,7 +115,8 @@ def _names_a_file(settings: Settings, option: Option, look_up: Callable[[str], o
     given = settings.peek(option) or []
     entries = given if isinstance(given, list) else [given]
     names = (entry.get("name", "") if isinstance(entry, dict) else entry for entry in entries)
-    return any(is_path(name, look_up) for name in split_names(map(str, names)))
+    with about(option.flag):
+        return any(is_path(name, look_up) for name in split_names(map(str, names)))
 
 
 def _names_a_traffic_file(settings: Settings) -> bool:
@@ -129,7 +135,7 @@ def signal_options(settings: Settings, name: Any, takes_plain: bool) -> list[Opt
 
 def load_signal(settings: Settings, name: Any, symbols: float | None, *, takes_plain: bool = False) -> Signal:
     """The signal `name`, read and decoded as the settings say. A short packet's length is by default `symbols`."""
-    with flagged_as({one.name: one.flag for one in options.SIGNAL_READING}):
+    with about("signal"), flagged_as({one.name: one.flag for one in options.SIGNAL_READING}):
         sent = signal_or_file(name, **reading_keywords(settings, signal_options(settings, name, takes_plain)))
     length, packet_error = settings[options.BLOCKLENGTH], settings[options.ERROR]
     if length is None and packet_error is not None and symbols is not None:

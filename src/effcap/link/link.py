@@ -1,5 +1,6 @@
 """Everything about a link that is fixed, whether its rate or its power is sought."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -7,21 +8,23 @@ from effcap.channels.base import Channel
 from effcap.channels.choice import channel_of
 from effcap.channels.knowledge import as_knowledge
 from effcap.channels.names import as_fading
+from effcap.channels.remembered import Remembered
+from effcap.engine.scenario import Scenario
 from effcap.fading.base import Fading
 from effcap.link.radio import Radio, Supply
 from effcap.link.target import Target
+from effcap.phy.receiver import LONGEST_ROUND_TRIP, Receiver
 from effcap.policies.base import Policy
 from effcap.queueing.changes import NO_PACKETS_TO_DROP
-from effcap.queueing.scenario import Scenario
-from effcap.receivers.receiver import LONGEST_ROUND_TRIP, Receiver
 from effcap.signals.base import Signal
 from effcap.signals.gap import with_gap
 from effcap.signals.registry import as_signal
 from effcap.signals.short_packet import ShortPacket
-from effcap.solvers.bets.solver import BETTING_POLICIES, require_betting_policy
+from effcap.solvers.adaptation.solver import ADAPTIVE_POLICIES, require_adaptive_policy
 from effcap.solvers.scalar.named_policies import NAMED_POLICIES
 from effcap.solvers.setting import allocated
 from effcap.support import options
+from effcap.support.arrays import Floats
 from effcap.support.errors import InputError, warn
 from effcap.support.names import choose, option
 from effcap.support.options import checked_record
@@ -67,6 +70,17 @@ class Search(NamedTuple):
     workers: int | None = None
 
 
+@dataclasses.dataclass
+class WarmStart:
+    """What one design leaves for the next, in a search for another unknown."""
+
+    shapes: dict[str, tuple[Any, float]] = dataclasses.field(default_factory=dict)
+    """By policy: the best shape, and its margin."""
+    frames: dict[int, Remembered] = dataclasses.field(default_factory=dict)
+    values: Floats | None = None
+    """The MDP's, over the scale of its costs."""
+
+
 class Link(NamedTuple):
     """The checked parts."""
 
@@ -86,7 +100,8 @@ class Link(NamedTuple):
     round_trip: int = 1
     """In frames."""
     may_tilt: bool = True
-    """Whether a rare violation may be measured on weighted stretches."""
+    """Whether a rare violation may be measured by importance sampling."""
+    warm: WarmStart | None = None
 
     @property
     def receiver(self) -> Receiver:
@@ -94,8 +109,8 @@ class Link(NamedTuple):
         return Receiver(self.signal, self.harq, self.round_trip)
 
     @property
-    def can_be_wrong(self) -> bool:
-        """Whether the policy must choose its rate as well as its power, and so its losses."""
+    def adapts_mcs(self) -> bool:
+        """Whether the policy must choose its MCS as well as its power, and so its BLER."""
         return not (self.channel.knowledge.is_perfect and self.receiver.is_prompt) or self.receiver.has_curves
 
     @property
@@ -171,7 +186,7 @@ def build_link(
 ) -> Link:
     """Check the parts, and that they fit together."""
     if (target.delay is None) == (target.buffer is None):
-        raise InputError("give exactly one of delay, in seconds, and buffer, in bits")
+        raise InputError("give exactly one of delay, in seconds, and buffer, in bits", "delay")
     radio = checked_record(radio, "bandwidth", "path_loss_db", "noise_figure_db")
     target, supply = checked_record(target, "violation"), checked_record(supply, "amplifier_efficiency")
     frame = None if waveform.frame is None else options.FRAME.checked(waveform.frame)
@@ -182,17 +197,21 @@ def build_link(
     if law.is_measured and law.interval is None:
         raise InputError(
             f"{law.name} needs the time between its samples, as {option('interval')}"
-            + ". To treat the samples as independent frames, pass Discrete(gains) in Python" * (law.shape is None)
+            + ". To treat the samples as independent frames, pass Discrete(gains) in Python" * (law.shape is None),
+            "interval",
         )
     if supply.min_bits_per_joule is not None and supply.circuit_power is None:
-        raise InputError("min_bits_per_joule needs circuit_power, in watts, which may be 0")
+        raise InputError("min_bits_per_joule needs circuit_power, in watts, which may be 0", "circuit_power")
     if supply.sleep_power is not None and not supply.sleep_power <= (supply.circuit_power or 0):
-        raise InputError(f"sleep_power is drawn in place of {option('circuit_power')}, which must be given and no less")
+        raise InputError(
+            f"sleep_power is drawn in place of {option('circuit_power')}, which must be given and no less",
+            "sleep_power",
+        )
     traffic = None if load.traffic is None else as_traffic(load.traffic)
     if traffic is not None and target.delay is None:
-        raise InputError("with traffic, the target is each packet's delay; give delay in place of buffer")
+        raise InputError("with traffic, the target is each packet's delay; give delay in place of buffer", "buffer")
     if load.drop_late and traffic is None:
-        raise InputError(NO_PACKETS_TO_DROP)
+        raise InputError(NO_PACKETS_TO_DROP, "drop_late")
     link = Link(
         signal=with_gap(sent, waveform.gap_db),
         channel=channel_of(law, None if doppler is None else options.DOPPLER.checked(doppler), frame, knowledge),
@@ -210,12 +229,14 @@ def build_link(
         round_trip=1 if trip is None else max(math.ceil(options.ROUND_TRIP.checked(trip) / frame - 1e-9), 1),
     )
     if link.round_trip > LONGEST_ROUND_TRIP:
-        raise InputError(f"round_trip is {link.round_trip:,} frames; at most {LONGEST_ROUND_TRIP:,} are allowed")
+        raise InputError(
+            f"round_trip is {link.round_trip:,} frames; at most {LONGEST_ROUND_TRIP:,} are allowed", "round_trip"
+        )
     link.receiver.require_losses(knowledge.is_perfect)
-    if trip is not None and not (link.can_be_wrong or link.receiver.loss_probability):
+    if trip is not None and not (link.adapts_mcs or link.receiver.loss_probability):
         warn(f"{option('round_trip')} has no effect: with perfect knowledge, {link.signal.name} loses no frame")
-    if link.can_be_wrong:
-        require_betting_policy(policy, (*BETTING_POLICIES, BACKLOG))
+    if link.adapts_mcs:
+        require_adaptive_policy(policy, (*ADAPTIVE_POLICIES, BACKLOG))
     return link
 
 
@@ -223,16 +244,21 @@ def _framed(signal: Signal, bandwidth: float, frame: float | None, error: float 
     """The signal and the frame. For short packets, either one gives the other its length."""
     if frame is None:
         if signal.codeword_length is None:
-            raise InputError("frame is needed, in seconds, unless the signal is a short packet with its blocklength")
+            raise InputError(
+                "frame is needed, in seconds, unless the signal is a short packet with its blocklength", "frame"
+            )
         frame = signal.codeword_length / bandwidth
     symbols = bandwidth * frame
     if symbols < 1 - 1e-9:
-        raise InputError(f"bandwidth × frame is {symbols:.3g} symbols; a frame needs at least 1. Use hertz and seconds")
+        raise InputError(
+            f"bandwidth × frame is {symbols:.3g} symbols; a frame needs at least 1. Use hertz and seconds", "frame"
+        )
     if error is not None:
         signal = ShortPacket(signal, blocklength=round(symbols), error=error)
     if signal.codeword_length is not None and not math.isclose(symbols, signal.codeword_length, rel_tol=1e-6):
         raise InputError(
             f"bandwidth × frame is {symbols:.9g} symbols, but a frame carries one codeword of "
-            f"{signal.codeword_length}; that takes a frame of {signal.codeword_length / bandwidth:.9g} s"
+            f"{signal.codeword_length}; that takes a frame of {signal.codeword_length / bandwidth:.9g} s",
+            "frame",
         )
     return signal, frame

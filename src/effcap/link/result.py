@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
-from effcap.link.comparisons import BASELINES, Comparisons
-from effcap.link.diagnostics import diagnose
-from effcap.link.families import Member
 from effcap.link.link import LINK_POLICIES, Link
-from effcap.link.report import about_the_violation, against_others, assumptions_of
-from effcap.link.verdict import BOUND, DECAY_RATE, EXACT_LAW, Spending, Verdict
+from effcap.link.reports.comparisons import BASELINES, Comparisons
+from effcap.link.reports.diagnostics import diagnose
+from effcap.link.reports.sentences import about_the_violation, against_others, assumptions_of
+from effcap.link.sizing.families import Member
+from effcap.link.sizing.performance import BOUND, DECAY_RATE, EXACT_LAW, Performance, Spending
+from effcap.phy.losses import LOSS_FIGURES, Losses, WithLosses, loss_fields
+from effcap.queueing.plan import Plan
 from effcap.queueing.playback import Playback, play
-from effcap.queueing.scenario import Plan
 from effcap.queueing.simulation import Simulation
-from effcap.receivers.losses import LOSS_FIGURES, Losses, WithLosses, loss_fields
 from effcap.signals.base import Signal
 from effcap.support import options
 from effcap.support.caching import computed_once
@@ -189,10 +189,10 @@ class Design(WithLosses, Displayed):
         ]
 
     def _remarks(self) -> list[str]:
-        remarks = [
-            *about_the_violation(self),
-            *(against_others(self, self._savings(), self._comparisons.bounded) if self._has_feedback else ()),
-        ]
+        remarks = about_the_violation(self)
+        if self._has_feedback and self._comparisons:  # only what is known already, since each takes a design
+            savings = {one: self.saving_db(one) for one in BASELINES if self._comparisons.has_baseline(one)}
+            remarks += against_others(self, savings, vars(self).get("free_cap_dbm"), self._comparisons.bounded)
         may_gain = not self._has_feedback and self._comparisons and self.knowledge == "perfect"  # as the bound assumes
         if may_gain and (gap := self.average_dbm - self.lower_bound_dbm) > _MUCH_DB:
             remarks.append(f"A transmitter that sees its queue could save up to {gap:.2g} dB: try --policy backlog.")
@@ -200,24 +200,29 @@ class Design(WithLosses, Displayed):
 
 
 def make_design(
-    link: Link, member: Member, verdict: Verdict | None = None, power_range_dbm: tuple[float, float] | None = None
+    link: Link,
+    member: Member,
+    performance: Performance | None = None,
+    power_range_dbm: tuple[float, float] | None = None,
 ) -> Design:
-    """The design that sends `member`. Without a verdict, it was sized by the bound. This is where it warns."""
-    (solution, rate, _), radio, target = member, link.radio, link.target
-    verdict = verdict or Verdict(BOUND, target.violation)
-    spent = verdict.spending or Spending(solution.average_power, solution.peak_power, 1 - solution.silent_probability)
-    average_dbm, own_warnings = radio.in_dbm(spent.average), [*verdict.warnings, *diagnose(link, rate, spent)]
+    """The design that sends `member`. Without a `performance`, it was sized by the bound. This is where it warns."""
+    (solution, rate, *_), radio, target = member, link.radio, link.target
+    performance = performance or Performance(BOUND, target.violation)
+    spent = performance.spending or Spending(
+        solution.average_power, solution.peak_power, 1 - solution.silent_probability
+    )
+    average_dbm, own_warnings = radio.in_dbm(spent.average), [*performance.warnings, *diagnose(link, rate, spent)]
     drawn = None if link.supply.circuit_power is None else link.supply.drawn(average_dbm, spent.awake_share)
-    made_for = link.requirement(rate, verdict.method)
+    made_for = link.requirement(rate, performance.method)
     for text in own_warnings:
         warn(text)
     of_source = source_warnings(link.fading, link.traffic)
-    measured = verdict.confirmation or solution
-    losses = loss_fields(measured) if measured else (verdict.losses or Losses(link.signal.curve.lost))._asdict()
+    measured = performance.confirmation or solution
+    losses = loss_fields(measured) if measured else (performance.losses or Losses(link.signal.curve.lost))._asdict()
     losses |= {"knowledge": link.channel.knowledge.name, "harq": link.harq}
     return Design(
         **losses,
-        round_trip=link.round_trip * link.frame if link.can_be_wrong else None,
+        round_trip=link.round_trip * link.frame if link.adapts_mcs else None,
         signal=link.signal,
         fading=link.fading,
         policy=link.policy,
@@ -242,13 +247,13 @@ def make_design(
         solution=solution,
         bits_per_joule=drawn and rate / drawn,
         power_range_dbm=power_range_dbm,
-        method=verdict.method,
-        confirmation=verdict.confirmation,
-        measured_violation=verdict.violation if verdict.confirmation else None,
-        predicted_violation=verdict.violation if verdict.method in (DECAY_RATE, EXACT_LAW) else None,
+        method=performance.method,
+        confirmation=performance.confirmation,
+        measured_violation=performance.violation if performance.confirmation else None,
+        predicted_violation=performance.violation if performance.method in (DECAY_RATE, EXACT_LAW) else None,
         assumptions=assumptions_of(link),
         warnings=tuple(dict.fromkeys([*of_source, *(solution.warnings if solution else ()), *own_warnings])),
-        _made_of=(link, member, verdict),
+        _made_of=(link._replace(warm=None), member, performance),
         requirement=made_for,
         plan=Plan(
             link.signal, link.fading, link.tb, member.policy, solution, made_for, link.channel.knowledge.name, link.harq
@@ -256,11 +261,11 @@ def make_design(
     )
 
 
-def parts_of(design: Design) -> tuple[Link, Member, Verdict]:
+def parts_of(design: Design) -> tuple[Link, Member, Performance]:
     """What `make_design` was given."""
     if not isinstance(design, Design):
         raise InputError(f"design is {reprlib.repr(design)}; it must be a design, which a solution or a file is not")
-    parts: tuple[Link, Member, Verdict] = design._made_of
+    parts: tuple[Link, Member, Performance] = design._made_of
     return parts
 
 
@@ -268,3 +273,8 @@ def comparisons_of(design: Design) -> Comparisons:
     """What it is measured against."""
     comparisons: Comparisons = design._comparisons
     return comparisons
+
+
+def compare(design: Design) -> None:
+    """Make the further designs that it is measured against, so that its report has them."""
+    design.to_dict()

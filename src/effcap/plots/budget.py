@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from effcap.link.explain import Explanation
+from effcap.link.questions.explain import Explanation
 from effcap.plots.canvas import draw, finish, new_axes
 from effcap.plots.styles import colour
 from effcap.support.errors import InputError

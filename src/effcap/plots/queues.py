@@ -7,14 +7,14 @@ from typing import Any, cast
 import numpy as np
 from matplotlib.axes import Axes
 
+from effcap.engine.scenario import SIMULATION, TRAFFIC, stream
 from effcap.plots.canvas import draw, finish, look, new_axes
 from effcap.plots.labels import label_of
-from effcap.policies.backlog import BacklogPolicy
-from effcap.policies.bets import BetPolicy
-from effcap.policies.queue_states import Cycle
+from effcap.policies.queue_states import Cycle, Deadlines
+from effcap.policies.queue_table import QueueTable
 from effcap.queueing.changes import Changes, scenario_for
+from effcap.queueing.plan import Plan, plan_of
 from effcap.queueing.playback import Playback
-from effcap.queueing.scenario import SIMULATION, TRAFFIC, Plan, plan_of, stream
 from effcap.support.checks import whole
 from effcap.support.errors import InputError
 from effcap.traffic.framing import Arrivals
@@ -26,7 +26,8 @@ _MOST_DRAWN = 5000
 def _slice(plan: Plan, frames_left: int | None) -> tuple[Any, Any, str]:
     """The backlogs, the table's rows for them, and words for what is held fixed."""
     assert plan.requirement is not None
-    layout, choices = cast(BacklogPolicy, plan.policy).tables[:2]
+    policy = cast(QueueTable, plan.policy)
+    layout, choices = cast(Cycle | Deadlines, policy.layout), policy.actions.choices
     if isinstance(layout, Cycle) and layout.period == 1 and plan.requirement.traffic is None:
         if frames_left is not None:
             raise InputError("frames_left needs packets; at a steady rate the backlog alone tells the urgency")
@@ -52,17 +53,17 @@ def plot_backlog_policy(design: Any, *, frames_left: int | None = None, ax: Axes
     steady gain.
     """
     plan = plan_of(design, "plot_backlog_policy")
-    if not isinstance(policy := plan.policy, BacklogPolicy | BetPolicy) or policy.ignores_queue:
+    if not isinstance(policy := plan.policy, QueueTable) or policy.ignores_queue or policy.actions.powers.size:
         raise InputError("plot_backlog_policy needs a design with the backlog policy; for this one, use plot_policy")
-    (backlogs, rows, fixed), sight, ax = _slice(plan, frames_left), policy.sight, ax or new_axes()[0]
-    trends = len(sight.trend_edges) + 1
-    cells = np.argsort(sight.states) if len(sight.states) else np.arange(trends // 2, sight.size, trends)
-    if sight.size == 1:
+    (backlogs, rows, fixed), quantiser, ax = _slice(plan, frames_left), policy.observer.quantiser, ax or new_axes()[0]
+    trends = quantiser.trends * quantiser.spreads
+    cells = np.argsort(quantiser.states) if len(quantiser.states) else np.arange(trends // 2, quantiser.size, trends)
+    if quantiser.size == 1:
         raise InputError("this policy sees no gain, so it has no map; draw its queue instead (--view queue)")
-    gains = sight.least_gains()[cells]
+    gains = quantiser.least_gains()[cells]
     cells = cells[(gains > 0) & (plan.fading.shape is not None or plan.fading.cdf(gains) > 1e-3)]
-    levels = 10 * np.log10(sight.least_gains()[cells])
-    rates = np.minimum(np.append(policy.tables.amounts, math.inf)[rows[:, cells]], backlogs[:, None]) / plan.tb
+    levels = 10 * np.log10(quantiser.least_gains()[cells])
+    rates = np.minimum(np.append(policy.actions.amounts, math.inf)[rows[:, cells]], backlogs[:, None]) / plan.tb
     edges = np.append(levels, levels[-1] + 1), np.append(0, backlogs)
     mesh = ax.pcolormesh(*edges, rates, rasterized=True, vmin=0)
     ax.figure.colorbar(mesh, ax=ax, label="Rate (bit/s/Hz)")

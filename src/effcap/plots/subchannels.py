@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from effcap.fading.subchannels import Subchannels
 from effcap.plots.canvas import draw, finish, look, new_axes
 from effcap.plots.labels import label_of
-from effcap.queueing.scenario import plan_of
+from effcap.queueing.plan import plan_of
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 

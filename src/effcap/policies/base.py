@@ -10,9 +10,11 @@ import numpy as np
 from effcap.channels.base import Channel, Frames
 from effcap.jit import helper
 from effcap.numerics.lookup import WORTHWHILE, Lookup
+from effcap.phy.allocators import Allocator
 from effcap.signals.base import Signal
 from effcap.support.arrays import Floats, Values, floats
 from effcap.support.errors import InputError
+from effcap.traffic.framing import Framed
 
 PADDED = 1e300
 """The bits that a policy sees waiting, if it fills its frames whatever the queue holds."""
@@ -44,44 +46,55 @@ class Backlog(NamedTuple):
 
 
 class Pending(NamedTuple):
-    """The oldest block that is known to be lost and has tries left."""
+    """The oldest block that is known to be lost and has attempts left."""
 
     bits: float
     snr: float
-    """What its tries have gathered, as a flat SNR. It is NaN if the transmitter has not yet seen their gains."""
+    """What its attempts have gathered, as a flat SNR. It is NaN if the transmitter has not yet seen their gains."""
     streams: int
+    attempts: int
+    """Those that it has had."""
+    others: int
+    """The other blocks that are lost, and one more if any is still in flight."""
+
+
+class Decision(NamedTuple):
+    """A new block."""
+
+    power: float
+    bits: float
+    """Those that it takes from the queue."""
+    coded: float
+    """Those that its MCS carries, which may be more."""
 
 
 @helper
-def _never(tables: Any, seen: Any, packets: Any, queue: Backlog, block: Pending) -> float:
+def never(tables: Any, seen: Any, packets: Framed, queue: Backlog, block: Pending) -> float:
+    """Sends no block again."""
     return 0.0
 
 
-class QueuePolicy:
-    """A policy that looks at the queue. The engine compiles `decide` into its loop, and calls it unless that is empty.
+class QueuePolicy(ABC):
+    """A policy that looks at the queue. The engine compiles its two helpers into its step."""
 
-    Args:
-        decide: A `jit.helper` of (tables, what is seen, the packets, a `Backlog`) that gives (power, bits).
-        tables: Its numbers: an array, or a tuple of arrays and scalars.
-    """
-
+    allocator: Allocator
+    tables: tuple[Any, ...]
+    """Its numbers: arrays and scalars."""
+    decide: Callable[..., Decision]
+    """A `jit.helper` of (tables, what is observed, the packets, a `Backlog`). It is not called on an empty queue."""
+    retransmit: Callable[..., float] = staticmethod(never)
+    """A `jit.helper` of those and a `Pending`: the power to send that block again, or 0."""
     peak_power = math.inf
     """It never sends more."""
-    carrier: Any = None
-    """The `Carrier` that shares its power among sub-channels, if it has one."""
     is_decodable = False
     """Whether it never sends more bits than the gains that it sees carry."""
     ignores_queue = False
     """If so, it fills its frames with padding at a steady rate, as the paper's policies do."""
-    retry: Any = staticmethod(_never)
-    """A `jit.helper` of the arguments of `decide` and a `Pending`: the power to send that block again, or 0."""
+    needs_packets = False
 
-    def __init__(self, decide: Callable[..., tuple[float, float]], tables: Any) -> None:
-        self.decide, self.tables = decide, tables
-
+    @abstractmethod
     def observe(self, channel: Channel, frames: Frames, rng: np.random.Generator) -> Any:
-        """What `decide` sees of a block: an array or a tuple of arrays. No entry may depend on a later frame."""
-        return frames.seen
+        """What the helpers see of a block: a named tuple, whose `gains` are as the allocator views them."""
 
 
 class GainPolicy(ABC):

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.jit import helper, kernel
-from effcap.policies import sharing as within
-from effcap.policies.base import GainFunction, GainPolicy
-from effcap.policies.menu import is_stepped, least_snrs
-from effcap.policies.sharing import (
+from effcap.phy import sharing as within
+from effcap.phy.rate_map import is_stepped, least_snrs
+from effcap.phy.sharing import (
     AT_POWER,
     AT_PRICE,
     AT_RATE,
@@ -21,6 +20,7 @@ from effcap.policies.sharing import (
     least_power,
     most_rate,
 )
+from effcap.policies.base import GainFunction, GainPolicy
 from effcap.signals.base import Signal
 from effcap.support.arrays import Floats, Values
 from effcap.support.errors import InputError
@@ -45,47 +45,54 @@ class Rule(NamedTuple):
     peak: float
 
 
-class Ladder(NamedTuple):
+class McsTable(NamedTuple):
     """The rates in nats on one stream among which a codeword chooses, and their flat SNRs."""
 
     rates: Floats
     snrs: Floats
 
 
-def ladder_of(signal: Signal, sharing: Sharing) -> Ladder:
+def mcs_table_of(signal: Signal, sharing: Sharing) -> McsTable:
     """A table's modes, or else a fine grid."""
-    menu = sharing.menu
+    rate_map = sharing.rate_map
     if sharing.kind != CODEWORD:
-        return Ladder(np.empty(0), np.empty(0))
-    steps = min(menu.most_bits, 16) * 0.9999 * np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5
-    bits = np.unique(menu.reach[menu.reach > 0]) / menu.nats_per_bit if is_stepped(signal) else steps
-    return Ladder(bits * menu.nats_per_bit, least_snrs(menu, bits))
+        return McsTable(np.empty(0), np.empty(0))
+    steps = min(rate_map.most_bits, 16) * 0.9999 * np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5
+    bits = np.unique(rate_map.reach[rate_map.reach > 0]) / rate_map.nats_per_bit if is_stepped(signal) else steps
+    return McsTable(bits * rate_map.nats_per_bit, least_snrs(rate_map, bits))
 
 
 def decide(
-    sharing: Sharing, ladder: Ladder, gains: Gains, rule: Rule, rows: Floats, tolerance: float, workers: int = 1
+    sharing: Sharing, mcs_table: McsTable, gains: Gains, rule: Rule, rows: Floats, tolerance: float, workers: int = 1
 ) -> None:
     """Fill `rows[frame]`, starting from the levels that they hold."""
     step, rule = max(_CHUNK // gains.values.shape[1], 1), Rule(int(rule[0]), *map(float, rule[1:]))
 
     def work(first: int) -> None:
-        _decide(sharing, ladder, gains, rule, rows, first, min(first + step, len(rows)), tolerance)
+        _decide(sharing, mcs_table, gains, rule, rows, first, min(first + step, len(rows)), tolerance)
 
     list(ordered_map(work, range(0, len(rows), step), workers if len(rows) > step else 1))
 
 
 @kernel(
-    cost=lambda sharing, ladder, gains, rule, rows, first, last, _: 1e-4 * (last - first) * gains.values.shape[1],
+    cost=lambda sharing, mcs_table, gains, rule, rows, first, last, _: 1e-4 * (last - first) * gains.values.shape[1],
     allocates=False,
 )
 def _decide(
-    sharing: Sharing, ladder: Ladder, gains: Gains, rule: Rule, rows: Floats, first: int, last: int, tolerance: float
+    sharing: Sharing,
+    mcs_table: McsTable,
+    gains: Gains,
+    rule: Rule,
+    rows: Floats,
+    first: int,
+    last: int,
+    tolerance: float,
 ) -> None:
     start = -math.inf
     for frame in range(first, last):
         row = rows[frame]
         if sharing.kind == CODEWORD:
-            _choose_codeword(sharing, ladder, gains, frame, rule, row)
+            _choose_codeword(sharing, mcs_table, gains, frame, rule, row)
             continue
         start = row[LEVEL] if row[LEVEL] > -math.inf else start
         at = find(sharing, gains, frame, rule.goal, rule.target, rule.beta, start, tolerance)
@@ -105,11 +112,11 @@ def _decide(
 
 
 @helper
-def _choose_codeword(sharing: Sharing, ladder: Ladder, gains: Gains, frame: int, rule: Rule, row: Floats) -> None:
+def _choose_codeword(sharing: Sharing, mcs_table: McsTable, gains: Gains, frame: int, rule: Rule, row: Floats) -> None:
     """At a price, the best mode on the best number of streams."""
     power, rate, level = 0.0, 0.0, float(sharing.streams)
     if rule.goal == AT_RATE and rule.target > 0:
-        rate = min(rule.target, sharing.streams * sharing.menu.most_bits * math.log(2))
+        rate = min(rule.target, sharing.streams * sharing.rate_map.most_bits * math.log(2))
         power, level = least_power(sharing, gains, frame, rate / math.log(2))
     if rule.goal == AT_POWER or power > rule.peak:
         power = min(rule.target, rule.peak) if rule.goal == AT_POWER else rule.peak
@@ -118,8 +125,11 @@ def _choose_codeword(sharing: Sharing, ladder: Ladder, gains: Gains, frame: int,
     elif power == math.inf:
         power, rate = 0.0, 0.0
     for used in range(sharing.streams if sharing.spread_over else 1, (sharing.streams + 1) * (rule.goal == AT_PRICE)):
-        for step in range(len(ladder.rates)):
-            own, needed = used * ladder.rates[step], codeword_power(sharing, gains, frame, used, ladder.snrs[step])
+        for step in range(len(mcs_table.rates)):
+            own, needed = (
+                used * mcs_table.rates[step],
+                codeword_power(sharing, gains, frame, used, mcs_table.snrs[step]),
+            )
             if not needed <= min(rule.peak, 1e100):
                 break
             if own > rate:
@@ -128,7 +138,7 @@ def _choose_codeword(sharing: Sharing, ladder: Ladder, gains: Gains, frame: int,
                 is_better = needed < power and not _pays(rule, own, rate, power - needed)
             if is_better:
                 power, rate, level = needed, own, float(used)
-            elif own > rate and not _pays(rule, rate, sharing.streams * ladder.rates[-1], needed - power):
+            elif own > rate and not _pays(rule, rate, sharing.streams * mcs_table.rates[-1], needed - power):
                 break
     row[LEVEL], row[POWER], row[RATE], row[POWER_SLOPE], row[RATE_SLOPE] = level, power, rate, 0.0, 0.0
 
@@ -151,7 +161,7 @@ class FramePolicy(GainPolicy):
             rules,
             rules.shape,
         )
-        self.ladder = ladder_of(designer, sharing)
+        self.mcs_table = mcs_table_of(designer, sharing)
 
     def levels(self) -> list[tuple[Values, GainFunction]]:
         raise InputError(
@@ -175,7 +185,7 @@ class FramePolicy(GainPolicy):
         rows = np.full((len(frames), 5), -math.inf)
         decide(
             self.sharing,
-            self.ladder,
+            self.mcs_table,
             within.gains_for(self.sharing, frames),
             Rule(*self.rules.item()),
             rows,

@@ -1,14 +1,14 @@
-"""How a policy with a table tells queues apart. Each layout turns the real queue into a row of the table."""
+"""Quantises the real queue to a row of a policy's table."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from effcap.jit import helper, inlined
+from effcap.jit import inlined
 from effcap.numerics.elementary import bits_of
 from effcap.policies.base import PADDED, Backlog
-from effcap.support.arrays import Floats, Integers
+from effcap.support.arrays import Floats, Integers, floats
 from effcap.traffic.framing import Framed
 
 _SHIFT = 47  # 32 codes to an octave
@@ -32,16 +32,30 @@ class Cycle(NamedTuple):
         """The number of rows."""
         return self.period * self.levels
 
+    @property
+    def urgent_bits(self) -> Floats:
+        """By row, those that "all" stands for."""
+        return floats(np.arange(self.size) % self.levels * self.step)
 
-@helper
-def wanted_in_cycle(cycle: Cycle, choices: Any, amounts: Floats, cell: int, packets: Framed, queue: Backlog) -> Any:
-    """The bits to send, and the row that asks for them. A choice beyond `amounts` stands for the whole backlog."""
+
+@inlined
+def _in_cycle(cycle: Cycle, packets: Framed, queue: Backlog) -> int:
     phase = 0
     if cycle.period > 1 and queue.last > queue.first:
         phase = min(max(cycle.allowed - 1 - (packets.due[queue.last - 1] - queue.frame), 0), cycle.period - 1)
-    level = int(min(math.ceil(queue.waiting / cycle.step - 1e-6), cycle.levels - 1))
-    choice = choices[phase * cycle.levels + level, cell]
-    return (queue.waiting if choice == len(amounts) else amounts[choice]), phase * cycle.levels + level
+    return phase * cycle.levels + int(min(math.ceil(queue.waiting / cycle.step - 1e-6), cycle.levels - 1))
+
+
+class Bands(NamedTuple):
+    """For firmware: the backlog alone."""
+
+    starts: Floats
+    """The least bits in each row, from 0."""
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.starts)
 
 
 class Deadlines(NamedTuple):
@@ -74,6 +88,11 @@ class Deadlines(NamedTuple):
         """The number of rows."""
         return math.prod(self.shape)
 
+    @property
+    def urgent_bits(self) -> Floats:
+        """By row, those that "all" stands for."""
+        return floats(np.resize(self.urgent * self.burst, self.size))
+
 
 def on_codes(values: Floats) -> Floats:
     """The nearest values that can be nodes, in order and from 0."""
@@ -101,14 +120,12 @@ def _code(bursts: float) -> Any:
     return np.uint64(min(max((bits_of(bursts) >> _SHIFT) - _LEAST_CODE, 0), _CODES - 1))
 
 
-@helper
-def wanted_by_deadlines(
-    grid: Deadlines, choices: Any, amounts: Floats, cell: int, packets: Framed, queue: Backlog
-) -> Any:
-    """The most that any of the next few deadlines asks for, as in `wanted_in_cycle`."""
+@inlined
+def _by_deadlines(grid: Deadlines, choices: Any, amounts: Floats, cell: Any, packets: Framed, queue: Backlog) -> Any:
+    """The most that any of the next few deadlines asks for."""
     # This loop sets the pace of a simulation, so its indices are unsigned and its tests do not branch.
     per_bit, run = (1 - 1e-9) / grid.burst, grid.has_runs * (packets.ready[queue.last - 1] == queue.frame)
-    most, chosen, urgent, seen = -1.0, 0, 0.0, 0
+    most, chosen, chosen_urgent, urgent, seen = -1.0, 0, 0.0, 0.0, 0
     for index in range(queue.first, queue.last):
         urgent += queue.left if index == queue.first else packets.sizes[np.uint64(index)]
         due, is_last = packets.due[np.uint64(index)], index + 1 == queue.last
@@ -122,17 +139,47 @@ def wanted_by_deadlines(
         choice = choices[np.uint64(row), np.uint64(cell)]
         bits = urgent if choice == len(amounts) else amounts[np.uint64(choice)]
         if bits > most:
-            most, chosen = bits, row
+            most, chosen, chosen_urgent = bits, row, urgent
         seen += 1
         if seen == _LOOKAHEAD:
             break
-    return max(most, 0.0), chosen
+    return max(most, 0.0), chosen, chosen_urgent
 
 
 NO_QUEUE = Cycle(PADDED, 1, 1, 0)
 """The one row of a policy that ignores its queue."""
 
+Layout: TypeAlias = Cycle | Deadlines | Bands
 
-def wanted_for(layout: Cycle | Deadlines) -> Any:
-    """The helper that looks a queue up in this layout."""
-    return wanted_in_cycle if isinstance(layout, Cycle) else wanted_by_deadlines
+
+class QueueQuantiser(NamedTuple):
+    """Any layout as one type, so that one compiled engine serves all. Those that are not in use are empty."""
+
+    cycle: Cycle
+    deadlines: Deadlines
+    bands: Floats
+
+
+def quantiser_of(layout: Layout) -> QueueQuantiser:
+    """The layout for compiled code."""
+    empty, none = np.empty(0), np.empty(0, np.int64)
+    return QueueQuantiser(
+        layout if isinstance(layout, Cycle) else Cycle(0.0, 0, 0, 0),
+        layout if isinstance(layout, Deadlines) else Deadlines(0.0, 0, empty, empty, empty, none, none, none),
+        layout.starts if isinstance(layout, Bands) else empty,
+    )
+
+
+@inlined
+def look_up(
+    quantiser: QueueQuantiser, choices: Any, amounts: Floats, cell: Any, packets: Framed, queue: Backlog
+) -> tuple[float, int, float]:
+    """The bits to send, the row that asks for them, and its urgent bits: a choice beyond `amounts` is all those."""
+    if len(quantiser.deadlines.frames):
+        found: tuple[float, int, float] = _by_deadlines(quantiser.deadlines, choices, amounts, cell, packets, queue)
+        return found
+    row = _in_cycle(quantiser.cycle, packets, queue) if quantiser.cycle.levels else 0
+    while row + 1 < len(quantiser.bands) and quantiser.bands[row + 1] <= queue.waiting:
+        row += 1
+    choice = choices[np.uint64(row), np.uint64(cell)]
+    return (queue.waiting if choice == len(amounts) else amounts[np.uint64(choice)]), row, queue.waiting

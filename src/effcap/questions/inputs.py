@@ -45,5 +45,7 @@ def budget(settings: Settings, fading: "Fading") -> float:
     if options.SNR in settings:
         return float(settings[options.SNR])
     if fading.source is None or not fading.source.is_snr:
-        raise InputError("--snr-db is needed; it may be left out only when --fading is a file's column of SNRs")
+        raise InputError(
+            "--snr-db is needed; it may be left out only when --fading is a file's column of SNRs", "snr_db"
+        )
     return float(getattr(fading, "mean_db", 0.0))

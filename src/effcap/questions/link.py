@@ -11,7 +11,7 @@ from effcap.support.settings import Settings
 
 if TYPE_CHECKING:
     from effcap.fading.base import Fading
-    from effcap.link.ranking import Ranking
+    from effcap.link.questions.ranking import Ranking
     from effcap.signals.base import Signal
 
 SIGNALS = options.SIGNAL.variant(
@@ -45,11 +45,11 @@ def asked(settings: Settings) -> Asked:
     return Asked(signals, fading, keywords | inputs.traffic_keywords(settings, fading))
 
 
-def ranked(settings: Settings, question: Asked) -> "Ranking":
+def ranked(settings: Settings, question: Asked, compares: bool = False) -> "Ranking":
     """The best design, and each signal's entry."""
-    from effcap.link.ranking import rank
+    from effcap.link.questions.ranking import rank
 
-    ranking = rank(effcap.design, question.signals, question.fading, **question.keywords)
+    ranking = rank(effcap.design, question.signals, question.fading, compares, **question.keywords)
     best = ranking.best
     if best.confirmation is None:
         settings.ignore([options.SEED], "on a design that needs no simulation")
@@ -59,18 +59,19 @@ def ranked(settings: Settings, question: Asked) -> "Ranking":
 
 
 def _require_enough(settings: Settings) -> None:
-    from effcap.link.find import unknown_named
+    from effcap.link.questions.find import unknown_named
 
     loads = sum(one in settings for one in (options.RATE, options.TRAFFIC, options.AVERAGE_POWER))
     if options.FIND not in settings and loads != 1:
         raise InputError(
             "give either --rate or --traffic, to find the power, or --average-power, to find the rate; or say what is "
-            "sought with --find"
+            "sought with --find",
+            "rate",
         )
     sought = options.FIND in settings and unknown_named(settings[options.FIND])
     needed = (FADING, options.VIOLATION, options.BANDWIDTH, options.PATH_LOSS)
     if missing := [one.flag for one in needed if one not in settings and one.name != sought]:
-        raise InputError(f"design needs {' and '.join(missing)}")
+        raise InputError(f"design needs {' and '.join(missing)}", missing[0])
 
 
 def picture(plots: Any, best: Any, view: str | None) -> Any:

@@ -1,1 +1,1 @@
-"""The queue that a policy serves: frames, the simulator, rare events and tails."""
+"""What users ask of the engine, and estimates of a policy's power and violation."""

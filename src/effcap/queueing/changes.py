@@ -7,9 +7,10 @@ from effcap.channels.base import Channel
 from effcap.channels.choice import channel_of
 from effcap.channels.informed import informed
 from effcap.channels.knowledge import as_knowledge
+from effcap.engine.scenario import Scenario
 from effcap.fading.base import Fading
-from effcap.queueing.scenario import Plan, Scenario
-from effcap.receivers.receiver import Receiver
+from effcap.phy.receiver import Receiver
+from effcap.queueing.plan import Plan
 from effcap.support import options
 from effcap.support.errors import InputError
 from effcap.traffic.base import Steady, Traffic

@@ -2,8 +2,8 @@
 
 import math
 
+from effcap.engine.queue import HEADROOM
 from effcap.fading.base import Fading
-from effcap.queueing.queue import HEADROOM
 from effcap.solvers.evaluate import evaluate
 from effcap.solvers.solution import Solution
 from effcap.support.errors import muted

@@ -7,16 +7,16 @@ import numpy as np
 
 from effcap.channels.base import Channel, Frames
 from effcap.channels.knowledge import Knowledge, as_knowledge
+from effcap.engine.closed_loop import ClosedLoop
+from effcap.engine.queue import net_arrivals
+from effcap.engine.scenario import SIMULATION, TRAFFIC, Scenario, stream
+from effcap.engine.transmitter import Transmitter
 from effcap.fading.base import Fading
+from effcap.phy.rate_map import least_snrs, rate_map_of
 from effcap.policies.base import GainPolicy
 from effcap.policies.frame_policy import as_frames
-from effcap.policies.menu import least_snrs, menu_of
 from effcap.queueing.changes import Changes, scenario_for
-from effcap.queueing.feedback import Feedback
-from effcap.queueing.queue import net_arrivals
-from effcap.queueing.scenario import SIMULATION, TRAFFIC, Plan, Scenario, stream
-from effcap.queueing.steps import InFlight
-from effcap.queueing.transmitter import Transmitter
+from effcap.queueing.plan import Plan
 from effcap.support import options
 from effcap.support.arrays import Booleans, Floats, Integers, floats, read_only
 from effcap.support.checks import NON_NEGATIVE, reals, vector
@@ -108,17 +108,17 @@ def play(plan: Plan, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback
         power, bits, lost, backlog = _without_feedback(scenario, scenario.policy, frames, rng)
         power = scenario.policy.power_at(truth) if plan.fading.shape else power
     else:
-        loop = Feedback(scenario, len(truth), stream(seed, TRAFFIC + SIMULATION, 0), records=True)
+        loop = ClosedLoop(scenario, len(truth), stream(seed, TRAFFIC + SIMULATION, 0), records=True)
         loop.serve(loop.prepare(frames, rng), 0, slice(0, len(truth)), 0)
         if loop.is_flooded:
             raise InputError("on these gains the queue grows until millions of packets wait")
-        power, bits, lost, numbers, streams, backlog = loop.record
-        if isinstance(loop.steps, InFlight):
-            block, streams = numbers.astype(np.int64), np.where(streams > 0, streams, loop.carrier.streams)
-            power = loop.carrier.spread(frames.seen, power, streams)
+        power, bits, lost, numbers, streams, backlog, _ = loop.trace
+        if not loop.setup.is_decodable:
+            block, streams = numbers.astype(np.int64), np.where(streams > 0, streams, loop.allocator.streams)
+            power = loop.allocator.spread(frames.seen, power, streams)
             bits = np.minimum(bits * _ROUNDING, _in_the_same_mode(plan, bits, streams))
         else:
-            power, most = loop.carrier.allocated(truth, power, bits)
+            power, most = loop.allocator.allocated(truth, power, bits)
             bits = np.minimum(bits * _ROUNDING, most)
     columns = {
         "power": power.reshape(supplied.shape),
@@ -133,7 +133,7 @@ def play(plan: Plan, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback
 
 def _in_the_same_mode(plan: Plan, bits: Floats, streams: Floats) -> Floats:
     """The most bits that need no more SNR than these were given."""
-    snrs = least_snrs(menu_of(plan.signal, plan.tb), bits / streams)
+    snrs = least_snrs(rate_map_of(plan.signal, plan.tb), bits / streams)
     return floats(plan.tb * streams * plan.signal.bits(snrs))
 
 

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from effcap.channels.names import FadingLike, as_fading
-from effcap.queueing import engine, importance_sampling
+from effcap.engine import runs
+from effcap.engine.measurement import Run
+from effcap.engine.scenario import EPISODES, Scenario
+from effcap.phy.losses import Losses
 from effcap.queueing.changes import Changes, scenario_for
 from effcap.queueing.decay import decay_rate
-from effcap.queueing.measurement import Run
-from effcap.queueing.rare.estimate import RareTail
-from effcap.queueing.rare.stretches import Stretches
-from effcap.queueing.scenario import STRETCHES, Scenario, plan_of
+from effcap.queueing.importance_sampling import random_walk
+from effcap.queueing.importance_sampling.episodes import Episodes
+from effcap.queueing.importance_sampling.estimate import RareTail
+from effcap.queueing.plan import plan_of
 from effcap.queueing.simulation import Simulation
-from effcap.receivers.losses import Losses
 from effcap.solvers.solution import Solution
 from effcap.support import options
 from effcap.support.errors import InputError, warn
@@ -24,7 +26,7 @@ from effcap.traffic.registry import TrafficLike
 
 METHODS = ("plain", "tilted")
 
-_TO_FIT, _MOST_STRETCHES = 12_000, 20_000_000
+_TO_FIT, _MOST_EPISODES = 12_000, 20_000_000
 _SETTLED = 50  # times the queue's memory: a run that is shorter still shows its empty start
 
 
@@ -91,24 +93,24 @@ def simulate_scenario(
     method: str = "plain",
     workers: int | None = None,
     theory: tuple[float, Solution] | None = None,
-    stretches: tuple[Stretches, int] | None = None,
+    episodes: tuple[Episodes, int] | None = None,
 ) -> Simulation:
     """Run any scenario. `theory` is from `decay_rate`, for a policy that ignores the queue.
 
-    For tilting, `stretches` may be some that are already fitted, and how many to run.
+    For tilting, `episodes` may be some that are already fitted, and how many to run.
     """
     count, seed = options.FRAMES.checked(frames), options.SEED.checked(seed)
     method, threads = choose("method", method, METHODS), worker_count(workers)
     channel, arrival = scenario.channel, _arrival_of(scenario)
     theta, offered = (math.nan, math.nan) if theory is None else (theory[0], theory[1].mean_rate)
     warnings, reach = _about_the_record(scenario, count), math.inf
-    if method == "plain" or theta == 0 or stretches or not importance_sampling.is_random_walk(scenario):
-        run = engine.run(scenario, int(min(count, channel.length)), seed, threads)
+    if method == "plain" or theta == 0 or episodes or not random_walk.is_random_walk(scenario):
+        run = runs.run(scenario, int(min(count, channel.length)), seed, threads)
     else:
         decay = theta * scenario.bits_per_frame  # per frame of delay
-        walked, count = importance_sampling.run_tilted(scenario, decay, count, seed, threads)
+        walked, count = random_walk.run_tilted(scenario, decay, count, seed, threads)
         spent = math.nan if theory is None else theory[1].average_power
-        run, reach = Run(walked, count, offered * scenario.symbols, spent), importance_sampling.DEPTH / decay
+        run, reach = Run(walked, count, offered * scenario.symbols, spent), random_walk.DEPTH / decay
     service, mean_rate = run.service, run.mean_bits / scenario.symbols
     if service and not service.counted:
         raise InputError(f"no packet of {scenario.traffic.name} was sent or due in {run.frames:,} frames; give more")
@@ -128,7 +130,7 @@ def simulate_scenario(
         warnings += _about_the_memory(scenario, run.frames, run.tail.allow_for_draining(offered / arrival - 1))
     tail = run.tail
     if method == "tilted" and stable and reach == math.inf:
-        tail = _with_stretches(scenario, run, seed, threads, stretches, warnings)
+        tail = _with_episodes(scenario, run, seed, threads, episodes, warnings)
     for text in warnings:
         warn(text)
     receiver = scenario.receiver
@@ -166,23 +168,23 @@ def simulate_scenario(
     )
 
 
-def _with_stretches(
-    scenario: Scenario, run: Run, seed: int, workers: int, fitted: tuple[Stretches, int] | None, warnings: list[str]
+def _with_episodes(
+    scenario: Scenario, run: Run, seed: int, workers: int, fitted: tuple[Episodes, int] | None, warnings: list[str]
 ) -> RareTail:
     """As many frames again as the plain run had."""
     if fitted is None:
-        stretches = Stretches(scenario, seed, workers)
-        stretches.prepare(scenario, _TO_FIT, whole_tail=True)
-        fitted = stretches, max(run.frames // stretches.frames, 2 * _TO_FIT)
-    stretches, deadline = fitted[0], scenario.deadline
+        episodes = Episodes(scenario, seed, workers)
+        episodes.prepare(scenario, _TO_FIT, whole_tail=True)
+        fitted = episodes, max(run.frames // episodes.frames, 2 * _TO_FIT)
+    episodes, deadline = fitted[0], scenario.deadline
     for times in (1, 3):
-        outcomes = stretches.run(scenario, min(times * fitted[1], _MOST_STRETCHES), seed, STRETCHES)
-        tail = RareTail(run.tail, outcomes, deadline, stretches.horizon, stretches.unseen)
+        outcomes = episodes.run(scenario, min(times * fitted[1], _MOST_EPISODES), seed, EPISODES)
+        tail = RareTail(run.tail, outcomes, deadline, episodes.horizon, episodes.unseen)
         if deadline is None or (row := tail.estimate(np.array(deadline))).observed:
             break
     else:
         warnings.append(
-            "tilting cannot be trusted at this deadline: too few of its stretches share the estimate, so it gives no "
+            "tilting cannot be trusted at this deadline: too few of its episodes share the estimate, so it gives no "
             f"number. The plain frames put the violation below {row.high:.2g}; more frames may help"
         )
     return tail

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from effcap.engine.measurement import Service
+from effcap.engine.tails import RISK, Estimate, Tail
 from effcap.fading.base import Fading
-from effcap.queueing.measurement import Service
-from effcap.queueing.tails import Estimate, Tail
-from effcap.receivers.losses import LOSS_FIGURES, WithLosses
+from effcap.phy.losses import LOSS_FIGURES, WithLosses
 from effcap.signals.base import Signal
 from effcap.support.arrays import Floats, Values, plain, records
 from effcap.support.checks import NON_NEGATIVE, Range, reals
@@ -157,10 +157,10 @@ class Simulation(WithLosses, Displayed):
             return np.full(delays.shape, math.nan)
         return np.exp(-min(self.theta * self.arrival * self.tb, 1e200) * delays)
 
-    def _estimate(self, delays: Floats) -> Estimate:
+    def _estimate(self, delays: Floats, risk: float = RISK) -> Estimate:
         if not self.stable:
             return Estimate(*np.ones((3, *delays.shape)), np.ones(delays.shape, bool))  # type: ignore[call-arg]
-        found = self._tail.estimate(delays)
+        found = self._tail.estimate(delays, risk)
         if self._reach == math.inf:
             return found
         observed, bound = found.observed & (delays <= self._reach), self._bound(delays)
@@ -218,6 +218,11 @@ class Simulation(WithLosses, Displayed):
         return ["These frames are not independent, so exp(-θq) is not a bound."] if correlated else []
 
 
+def at_deadline(simulation: Simulation, risk: float = RISK) -> Estimate:
+    """Its violation, where the truth lies beyond each end of the interval with the chance `risk`."""
+    return Estimate._make(part[0] for part in simulation._estimate(np.array([simulation.deadline]), risk))
+
+
 def service_of(simulation: Simulation) -> Service | None:
-    """What a run with feedback measured."""
+    """What a run in closed loop measured."""
     return simulation._service

@@ -12,10 +12,12 @@ _SCALAR, _MARKOV, _SUBCHANNELS = ScalarSolver(), MarkovSolver(), SubchannelSolve
 
 def solver_for(setting: Setting) -> Solver:
     """The solver for this kind of channel and transmitter."""
-    if setting.can_be_wrong:
-        from effcap.solvers.bets.solver import BetSolver  # it brings in much that a plain solve never needs
+    if setting.adapts_mcs:
+        from effcap.solvers.adaptation.solver import (
+            AdaptationSolver,  # it brings in much that a plain solve never needs
+        )
 
-        return BetSolver()
+        return AdaptationSolver()
     if setting.fading.shape is not None:
         return _SUBCHANNELS
     return _MARKOV if isinstance(setting.fading, Markov) else _SCALAR

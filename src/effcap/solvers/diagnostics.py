@@ -22,12 +22,12 @@ def diagnose(setting: Setting, outcome: Outcome) -> list[str]:
     capacity = outcome.results["effective_capacity"]
     if not (capacity.all() if setting.shape else capacity):
         found += _why_zero(setting, outcome)
-    if setting.peak_db is None and (not setting.signal.curve.concave or setting.can_be_wrong):
+    if setting.peak_db is None and (not setting.signal.curve.concave or setting.adapts_mcs):
         found += _top_rate(setting, outcome)
     if setting.fading.is_measured and np.any(setting.theta > 0):
         trace = cast(Trace, getattr(setting.fading, "mean_gains", setting.fading))
         found += _correlation(trace) + (
-            [] if setting.fading.shape or setting.can_be_wrong else _deep_fades(setting, trace, outcome)
+            [] if setting.fading.shape or setting.adapts_mcs else _deep_fades(setting, trace, outcome)
         )
     return found
 
@@ -36,7 +36,7 @@ def _why_zero(setting: Setting, outcome: Outcome) -> list[str]:
     zero = (outcome.results["effective_capacity"] == 0) & (outcome.results["status"] != INFEASIBLE)
     strict = np.any(zero & np.equal(setting.theta, math.inf))
     if (
-        not setting.can_be_wrong
+        not setting.adapts_mcs
         and setting.fading.moment(-1) == math.inf
         and (strict or np.any(zero & (outcome.results["average_power"] == 0)))
     ):

@@ -11,7 +11,7 @@ from effcap.channels.knowledge import as_knowledge
 from effcap.channels.names import FadingLike
 from effcap.policies.base import GainPolicy
 from effcap.policies.function import FunctionPolicy
-from effcap.policies.gain_bets import GainBets
+from effcap.policies.link_adaptation import LinkAdaptation
 from effcap.signals.registry import SignalLike
 from effcap.solvers.choice import solver_for
 from effcap.solvers.outcome import solution_fields, spent_db
@@ -47,9 +47,9 @@ def evaluate(
     policy = getattr(policy, "solution", policy)
     scored = _as_policy(policy)
     setting = check_setting(signal, fading, theta, tb, None, errors, workers, policy=np.empty(scored.shape))
-    if isinstance(policy, Solution) and isinstance(scored, GainBets):
+    if isinstance(policy, Solution) and isinstance(scored, LinkAdaptation):
         setting = setting._replace(knowledge=as_knowledge(policy.knowledge), harq=policy.harq)
-        if not setting.can_be_wrong:
+        if not setting.adapts_mcs:
             raise InputError(f"this policy chooses among the modes of {policy.signal.name}, so it needs that signal")
     outcome = solver_for(setting).score(setting, scored)
     name = policy.policy if isinstance(policy, Solution) else "given"

@@ -7,8 +7,8 @@ import numpy as np
 
 from effcap.channels.knowledge import PERFECT
 from effcap.jit import Records
+from effcap.phy.losses import Losses
 from effcap.policies.base import GainPolicy
-from effcap.receivers.losses import Losses
 from effcap.solvers.results import CEILING, INFEASIBLE, MET, RESULT, UNCONVERGED
 from effcap.solvers.setting import Setting
 from effcap.support.arrays import Booleans, Values, plain, read_only

@@ -79,7 +79,7 @@ def _cause(point: Setting, policy: str, reached: float) -> str:
         return "the cap on the power"
     if reached >= point.signal.bits(np.array(1e280)) * (point.fading.shape or (1, 1))[1] * (1 - 1e-9):
         return "the signal's greatest rate"
-    if point.can_be_wrong:
+    if point.adapts_mcs:
         return "the frames that are lost at any power"
     if point.fading.marginal.zero_mass > 0:
         return "the frames in which the gain is zero"

@@ -8,7 +8,7 @@ import numpy as np
 from effcap.channels.knowledge import PERFECT, Knowledge, as_knowledge
 from effcap.channels.names import FadingLike, as_fading
 from effcap.fading.base import Fading
-from effcap.receivers.receiver import Receiver
+from effcap.phy.receiver import Receiver
 from effcap.signals.base import Signal
 from effcap.signals.error_curves import ErrorCurves
 from effcap.signals.registry import SignalLike, as_signal
@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     harq: int = 1
 
     @property
-    def can_be_wrong(self) -> bool:
+    def adapts_mcs(self) -> bool:
         """Whether the policy must choose its rate as well as its power, and so its losses."""
         return not self.knowledge.is_perfect or self.harq > 1 or isinstance(self.signal, ErrorCurves)
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
+from effcap.phy.losses import LOSS_FIGURES, WithLosses
 from effcap.policies.base import GainPolicy
-from effcap.policies.gain_bets import GainBets
-from effcap.receivers.losses import LOSS_FIGURES, WithLosses
+from effcap.policies.link_adaptation import LinkAdaptation
 from effcap.signals.base import Signal
 from effcap.signals.rate_table import RateTable
 from effcap.solvers.mode_usage import mode_usage
@@ -140,7 +140,7 @@ class Solution(WithLosses, Displayed):
         A state that shares its frames between two power levels has two rows. A trace's states are its
         distinct gains.
         """
-        if (finite := self.fading.finite_states()) is None or isinstance(self._policy, GainBets):
+        if (finite := self.fading.finite_states()) is None or isinstance(self._policy, LinkAdaptation):
             return None
         require_one_point(self, "states")
         gains, shares = finite
@@ -163,7 +163,7 @@ class Solution(WithLosses, Displayed):
         `from_gain` is the gain at which the policy switches up to the mode. A mode that is never used has
         a share of 0 and NaN there.
         """
-        if not isinstance(self.signal, RateTable) or self.fading.shape or isinstance(self._policy, GainBets):
+        if not isinstance(self.signal, RateTable) or self.fading.shape or isinstance(self._policy, LinkAdaptation):
             return None
         require_one_point(self, "modes")
         return mode_usage(self.signal, self.fading, self._policy, self.states)
@@ -174,7 +174,9 @@ class Solution(WithLosses, Displayed):
         return super().to_dict() | {name: jsonable(rows) for name, rows in tables.items() if rows is not None}
 
     def _has_few_states(self) -> bool:
-        finite = None if self.fading.is_measured or isinstance(self._policy, GainBets) else self.fading.finite_states()
+        finite = (
+            None if self.fading.is_measured or isinstance(self._policy, LinkAdaptation) else self.fading.finite_states()
+        )
         return finite is not None and len(finite.gains) <= _MOST_LISTED
 
     def _grids(self) -> list[Grid]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from effcap.jit import Records
 from effcap.numerics.tilting import soft_minimum
+from effcap.phy.receiver import Receiver
 from effcap.policies.base import GainPolicy
-from effcap.receivers.receiver import Receiver
 from effcap.solvers.results import MET, RESULT, UNCONVERGED
 from effcap.solvers.setting import Setting
 from effcap.support.arrays import Floats

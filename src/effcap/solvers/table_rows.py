@@ -90,7 +90,7 @@ def _with_jumps(solution: Solution, gains: Floats) -> Floats:
 
 def _by_importance(solution: Solution, gains: Floats, weights: Floats, powers: Floats) -> Iterator[int]:
     """Rows in the order to add them: always the worst point of the stretch that costs the most."""
-    stretches: list[tuple[float, int, int, int]] = []
+    episodes: list[tuple[float, int, int, int]] = []
     capacity, rates = solution.effective_capacity, solution._rate(gains, powers)
     exponent = max(solution.theta * solution.tb if solution.theta < math.inf else 0, 1e-12)
 
@@ -113,11 +113,11 @@ def _by_importance(solution: Solution, gains: Floats, weights: Floats, powers: F
             relative = misses / (own.max(axis=0) + line.max(axis=0) + 1e-300)
             ties = np.flatnonzero(relative >= 0.9999 * relative.max())
             worst = first + int(ties[len(ties) // 2])
-            heapq.heappush(stretches, (-cost(slice(first, last), line, misses), first, worst, last))
+            heapq.heappush(episodes, (-cost(slice(first, last), line, misses), first, worst, last))
 
     consider(0, len(gains) - 1)
-    while stretches:
-        _, first, worst, last = heapq.heappop(stretches)
+    while episodes:
+        _, first, worst, last = heapq.heappop(episodes)
         yield worst
         consider(first, worst)
         consider(worst, last)

@@ -53,7 +53,7 @@ def reals(name: str, value: Any, allowed: Range) -> Floats:
     if array.size and not (array.min() >= allowed.low and array.max() <= allowed.high):
         index = np.argwhere(~((array >= allowed.low) & (array <= allowed.high)))[0]
         place = f"[{', '.join(map(str, index))}]" if array.ndim else ""
-        raise InputError(f"{name}{place} is {array[tuple(index)]:g}; it must be {allowed.words}")
+        raise InputError(f"{name}{place} is {array[tuple(index)]:g}; it must be {allowed.words}", name)
     return array
 
 
@@ -79,7 +79,7 @@ def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
         return value
     number = real(name, value, Range(low, min(high, _LARGEST), words))
     if not number.is_integer():
-        raise InputError(f"{name} is {number:g}; it must be {words}")
+        raise InputError(f"{name} is {number:g}; it must be {words}", name)
     return int(number)
 
 

@@ -19,7 +19,14 @@ class EffcapError(Exception):
 
 
 class InputError(EffcapError, ValueError):
-    """An argument or a file is wrong. The message names it and says what is allowed."""
+    """An argument or a file is wrong. The message names it and says what is allowed.
+
+    `argument` is the name or the flag of the one at fault, where that is known.
+    """
+
+    def __init__(self, message: str, argument: str | None = None) -> None:
+        super().__init__(message)
+        self.argument = argument
 
 
 class WrongKindError(InputError):
@@ -36,6 +43,16 @@ class ConvergenceError(EffcapError):
 
 class EffcapWarning(UserWarning):
     """The answer is right for the question asked, but there is something to know about it."""
+
+
+@contextlib.contextmanager
+def about(argument: str) -> Iterator[None]:
+    """Put any `InputError` in the block down to this argument, unless it is already about an option, by its flag."""
+    try:
+        yield
+    except InputError as error:
+        error.argument = error.argument if (error.argument or "").startswith("--") else argument
+        raise
 
 
 @contextlib.contextmanager

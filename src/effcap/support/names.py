@@ -26,7 +26,7 @@ def unknown(what: str, value: object, known: Iterable[str], *, allowed: str | No
     spellings = {simplify(name): name for name in known}
     near = difflib.get_close_matches(simplify(str(value)), spellings, n=1)
     hint = f"; did you mean {spellings[near[0]]!r}?" if near else "."
-    return InputError(f"unknown {what} {value!r}{hint} Allowed: {allowed or ', '.join(spellings.values())}")
+    return InputError(f"unknown {what} {value!r}{hint} Allowed: {allowed or ', '.join(spellings.values())}", what)
 
 
 def choose(what: str, value: object, known: Collection[str]) -> str:
@@ -73,10 +73,14 @@ def flagged_as(flags: Mapping[str, str]) -> Iterator[None]:
         _FLAGS.reset(token)
 
 
+def flag_of(name: str) -> str:
+    """The flag that gives this argument for the file that is being read."""
+    return (_FLAGS.get() or {}).get(name, f"--{name.replace('_', '-')}")
+
+
 def option(name: str, value: object = None) -> str:
     """An argument, perhaps with a value, as the command line and Python spell it for the file that is being read."""
-    flag = (_FLAGS.get() or {}).get(name, f"--{name.replace('_', '-')}")
-    return f"{flag}{'' if value is None else f' {shlex.quote(str(value))}'} ({name}= in Python)"
+    return f"{flag_of(name)}{'' if value is None else f' {shlex.quote(str(value))}'} ({name}= in Python)"
 
 
 def greek(word: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from effcap.support import options
-from effcap.support.errors import InputError, warn
+from effcap.support.errors import InputError, about, warn
 from effcap.support.option import Option
 
 _LIGHT = 299_792_458.0
@@ -45,7 +45,8 @@ class Settings:
 
     def __getitem__(self, option: Option) -> Any:
         text = self.text(option)
-        return option.default if text is None else option.parse(text)
+        with about(option.flag):
+            return option.default if text is None else option.parse(text)
 
     def keywords(self, wanted: Iterable[Option], *, as_axes: bool = False) -> dict[str, Any]:
         """Those of `wanted` that were given, as the library's arguments. A speed becomes a Doppler shift."""
@@ -57,7 +58,7 @@ class Settings:
         if found.keys() & {"speed", "carrier"}:
             speeds, carrier = found.pop("speed", None), found.pop("carrier", None)
             if "doppler" in found or speeds is None or carrier is None:
-                raise InputError("give either --doppler, or both --speed and --carrier")
+                raise InputError("give either --doppler, or both --speed and --carrier", "speed")
             per_speed = self[options.CARRIER] / _LIGHT
             found["doppler"] = [one * per_speed for one in speeds] if isinstance(speeds, list) else speeds * per_speed
         return found

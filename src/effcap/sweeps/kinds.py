@@ -9,7 +9,7 @@ import numpy as np
 from effcap.analysis.bootstrap import capacity_limits
 from effcap.channels.knowledge import for_solving
 from effcap.fading.base import Fading
-from effcap.link.design import design, max_rate
+from effcap.link.questions.design import design, max_rate
 from effcap.queueing.simulate import simulate
 from effcap.signals.base import Signal
 from effcap.solvers.solve import solve

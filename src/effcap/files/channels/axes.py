@@ -12,7 +12,7 @@ from effcap.files.formats.headers import stated_unit
 from effcap.files.formats.opening import DataFile
 from effcap.support import options, units
 from effcap.support.errors import InputError
-from effcap.support.names import choose, option, simplify
+from effcap.support.names import choose, flag_of, option, simplify
 
 AXES = ("frame", "subcarrier", "receive", "transmit")
 # Each tool's axes for a frequency response, and for an impulse response.
@@ -50,7 +50,8 @@ def frequency_response(
             if asked is None:
                 raise InputError(
                     f"it seems to hold the gains of {count} paths, not of subcarriers. Name its axes with "
-                    f"{option('axes', ','.join(if_paths))}, or with subcarrier for path if that is what they are"
+                    f"{option('axes', ','.join(if_paths))}, or with subcarrier for path if that is what they are",
+                    flag_of("axes"),
                 )
             axes = if_paths
         elif _looks_like_paths(np.moveaxis(array, if_paths.index("path"), 0)):
@@ -77,7 +78,8 @@ def _axes_of(
             guess = " It may be Sionna's." if len(shape) == 7 else " It may be QuaDRiGa's." * (len(shape) == 4)
             raise InputError(
                 f"it is not clear what the axes of its shape {shape} are.{guess} Name them with {option('axes')}, as "
-                f"{','.join(AXES)} in their order, or as sionna or quadriga. A first axis of users is not time"
+                f"{','.join(AXES)} in their order, or as sionna or quadriga. A first axis of users is not time",
+                flag_of("axes"),
             )
         if len(shape) < 4 and 1 < shape[1] <= _MOST_ANTENNAS:
             as_antennas = ",".join(("frame", *AXES[2:])[: len(shape)])

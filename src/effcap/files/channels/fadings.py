@@ -19,7 +19,7 @@ from effcap.files.formats.opening import DataFile, PathLike, reading
 from effcap.files.formats.table import SHARES, SUM_TOLERANCE, Missing, Table
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError, WrongKindError
-from effcap.support.names import choose, option
+from effcap.support.names import choose, flag_of, option
 from effcap.support.source import as_read, with_name
 
 _Thing = TypeVar("_Thing", bound=Fading)
@@ -163,7 +163,9 @@ def _listed_gains(table: Table, index: int, asked: TraceOptions, notes: list[str
     """A column of gains that is not rescaled, and its unit."""
     name, part = table.label(index), table.read([index])[0]
     if asked.column is not None and columns.find([table], asked.column)[1] != [index]:
-        raise InputError(f"it holds {kind}, whose gains are in column {name}; leave out {option('column')}")
+        raise InputError(
+            f"it holds {kind}, whose gains are in column {name}; leave out {option('column')}", flag_of("column")
+        )
     if asked.scale is None:
         levels.refuse_scaled(name)
     stated = levels.stated_unit(name, part) or ("db" if np.any(part.values.real < 0) else None)

@@ -11,7 +11,7 @@ from effcap.files.formats.table import BOUND, Column
 from effcap.files.roles import AMPLITUDE_WORDS, LOSS_WORDS, SNR_WORDS, STRENGTH_WORDS
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
-from effcap.support.names import option
+from effcap.support.names import flag_of, option
 
 UNITS = {"db": "dB", "power": "linear power", "amplitude": "amplitude"}
 _HIGHEST_SNR_DB, _LOWEST_DBM = 60.0, -200.0  # as typical values
@@ -52,7 +52,8 @@ def infer_unit(name: str, values: Floats) -> tuple[str, str]:
         return "power", "linear power was assumed from the column's name"
     raise InputError(
         f"the unit of column {name} is not clear: its values, {np.nanmin(values):g} to {np.nanmax(values):g}, "
-        f"could be db, power or amplitude. Say which with {option('unit')}"
+        f"could be db, power or amplitude. Say which with {option('unit')}",
+        flag_of("unit"),
     )
 
 

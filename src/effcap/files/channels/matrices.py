@@ -16,7 +16,7 @@ from effcap.files.formats.table import ArrayTable, Hints, Missing
 from effcap.files.kinds import matrices_in
 from effcap.support import units
 from effcap.support.errors import InputError
-from effcap.support.names import choose, listing, option
+from effcap.support.names import choose, flag_of, listing, option
 from effcap.support.source import as_read
 
 _GREATEST = 1e30
@@ -77,7 +77,10 @@ def _chosen(matrices: dict[str, Any], variable: str | None) -> tuple[str, Any]:
     if not matrices:
         raise InputError("it holds no complex array of two or more axes; for real power gains, use Subchannels")
     if variable is None and len(matrices) > 1:
-        raise InputError(f"it holds several channel matrices: {listing(matrices)}. Choose with {option('variable')}")
+        raise InputError(
+            f"it holds several channel matrices: {listing(matrices)}. Choose with {option('variable')}",
+            flag_of("variable"),
+        )
     name = next(iter(matrices)) if variable is None else choose("variable", variable, matrices)
     return name, matrices[name]
 
@@ -105,7 +108,7 @@ def _without_padding(matrices: Any, missing: Missing, notes: list[str]) -> Any:
     """Tools that log a changing number of antennas pad the array with zeros, which would pass for deep fades."""
     codes = Hints.given(None, missing).missing
     if codes not in (frozenset(), {"0"}, {"0.0"}):
-        raise InputError(f"among channel matrices only 0 can be {option('missing')}")
+        raise InputError(f"among channel matrices only 0 can be {option('missing')}", flag_of("missing"))
     if missing is not None and not codes:
         return matrices
     for side, axis, others in (("receive", 2, (1, 3)), ("transmit", 3, (1, 2))):
@@ -120,7 +123,8 @@ def _without_padding(matrices: Any, missing: Missing, notes: list[str]) -> Any:
                 raise InputError(
                     f"in {np.sum(is_padded):,} of its {len(matrices):,} frames a {side} antenna is zero on every "
                     "subcarrier, as when frames with fewer antennas or streams are padded. Leave those frames out with "
-                    f"{option('missing', 0)}, or keep them as fades with --missing none"
+                    f"{option('missing', 0)}, or keep them as fades with --missing none",
+                    flag_of("missing"),
                 )
             notes.append(f"{np.sum(is_padded):,} frames with fewer {side} antennas were left out")
             matrices = matrices[~is_padded]

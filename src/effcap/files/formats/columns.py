@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from effcap.files.formats import cells
 from effcap.files.formats.table import Conditions, Parser, Table
 from effcap.support.errors import InputError
-from effcap.support.names import listing, option, simplify, unknown
+from effcap.support.names import flag_of, listing, option, simplify, unknown
 
 Where: TypeAlias = Mapping[Any, Any] | None
 """For some columns, the value, or the list of values, of the rows to keep."""
@@ -87,7 +87,8 @@ def _find_one(tables: list[Table], column: object) -> tuple[Table, int]:
         if found:
             places = listing(f"{table.title} index {index}".strip() for table, index in found)
             raise InputError(
-                f"{len(found)} columns are called {column!r}: {places}. Give an index, or {option('variable')}"
+                f"{len(found)} columns are called {column!r}: {places}. Give an index, or {option('variable')}",
+                flag_of("variable"),
             )
         if not column.isdecimal():
             known = [name for table in tables for name in table.names if name]
@@ -118,7 +119,9 @@ def only_table(tables: list[Table]) -> Table:
     """The table, if there is just one."""
     if len(tables) > 1:
         names = titles(tables)
-        raise InputError(f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}")
+        raise InputError(
+            f"it holds {len(names)} tables: {listing(names, 40)}. Choose with {option('variable')}", flag_of("variable")
+        )
     return tables[0]
 
 

@@ -154,7 +154,7 @@ def reading(path: PathLike) -> Iterator[DataFile]:
     try:
         yield file
     except InputError as error:
-        raise type(error)(f"{file.name}: {error}") from None
+        raise type(error)(f"{file.name}: {error}", error.argument) from None
     except (EffcapError, Warning):
         raise
     except Exception as error:  # each format's library has its own ways to fail on damaged bytes

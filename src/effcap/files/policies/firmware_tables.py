@@ -11,9 +11,9 @@ import numpy as np
 
 from effcap.channels.knowledge import as_knowledge
 from effcap.files.policies.parts import described, header, optional, rebuilt, requirement_of, requirement_parts
-from effcap.link.firmware import FirmwareTable
-from effcap.policies.rows import RowPolicy, Rows
-from effcap.queueing.scenario import Plan
+from effcap.link.tables.firmware import FirmwareTable
+from effcap.policies.firmware_rows import Rows, table_of
+from effcap.queueing.plan import Plan
 from effcap.support import options
 from effcap.support.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Range, real, reals
 from effcap.support.errors import InputError, warn
@@ -153,13 +153,15 @@ def firmware_from(document: dict[str, Any], rows: list[dict[str, Any]] | None = 
         raise InputError("its rows must be in order of backlog, from 0, and within each in order of gain, from -inf")
     if ((rates > 0) != (powers > 0)).any():
         raise InputError("each row needs both a rate above 0 and a power, or neither")
-    policy = RowPolicy(Rows(bands, gains, column("mode", -1, FINITE).astype(np.int64), rates, powers), signal, tb)
-    if rates.max() * tb > policy.carrier.most_bits * (1 + 1e-9):
+    stored = Rows(bands, gains, column("mode", -1, FINITE).astype(np.int64), rates, powers)
+    policy = table_of(stored, signal, tb)
+    if rates.max() * tb > policy.allocator.most_bits * (1 + 1e-9):
         raise InputError(f"it sends more bits in a frame than {signal.name} can carry")
     knows = as_knowledge(document["knowledge"]).name, options.HARQ.checked(document["harq"])
     achieved = {} if rows else document["achieved"] | {"violation": document["target"]["achieved"]}
     return FirmwareTable(
         plan=Plan(signal, fading, tb, policy, None, requirement_of(document), *knows),
+        _stored=stored,
         unit_dbm=unit_dbm,
         power_step_db=real("power_step_db", document["power_step_db"], POSITIVE),
         margin_db=real("margin_db", document["margin_db"], NON_NEGATIVE),

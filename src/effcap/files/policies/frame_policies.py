@@ -8,10 +8,10 @@ import numpy as np
 from effcap.fading.base import Fading
 from effcap.files.policies.parts import described, header, optional, rebuilt, requirement_of, requirement_parts
 from effcap.files.serialization import Omitted, describe, rebuild
+from effcap.phy.losses import loss_fields
+from effcap.phy.sharing import Sharing, sharing_of
 from effcap.policies.base import GainPolicy
 from effcap.policies.frame_policy import RULE, FramePolicy
-from effcap.policies.sharing import Sharing, sharing_of
-from effcap.receivers.losses import loss_fields
 from effcap.signals.base import Signal
 from effcap.solvers.policy_table import SavedSolution
 from effcap.solvers.solution import Solution, policy_of

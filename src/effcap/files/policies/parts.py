@@ -6,8 +6,8 @@ import numpy as np
 
 from effcap.fading.base import Fading
 from effcap.files.serialization import Omitted, describe, rebuild
-from effcap.link.verdict import METHODS
-from effcap.receivers.receiver import LONGEST_ROUND_TRIP
+from effcap.link.sizing.performance import METHODS
+from effcap.phy.receiver import LONGEST_ROUND_TRIP
 from effcap.signals.base import Signal
 from effcap.support.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Range, real, whole
 from effcap.support.errors import InputError, warn
@@ -16,7 +16,7 @@ from effcap.support.version import __version__
 from effcap.traffic.registry import as_traffic
 from effcap.traffic.requirement import Requirement
 
-FORMAT, FORMAT_VERSION = "effcap policy", 2
+FORMAT, FORMAT_VERSION = "effcap policy", 3
 
 _LONGEST_TRACE = 1_000_000  # a longer one is named in the file, but not copied into it
 

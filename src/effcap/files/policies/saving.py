@@ -11,9 +11,9 @@ import numpy as np
 
 from effcap.files.formats.documents import parse_json
 from effcap.files.formats.opening import DataFile, PathLike, expanded, reading
-from effcap.files.policies import bet_policies, frame_policies
 from effcap.files.policies import firmware_tables as firmware
-from effcap.files.policies.backlog_policies import LOOKUP, backlog_document, backlog_from
+from effcap.files.policies import frame_policies
+from effcap.files.policies.migrations import migrated
 from effcap.files.policies.parts import (
     FORMAT,
     FORMAT_VERSION,
@@ -24,17 +24,18 @@ from effcap.files.policies.parts import (
     requirement_of,
     requirement_parts,
 )
+from effcap.files.policies.queue_tables import LOOKUP, table_document, table_from
 from effcap.files.serialization import Omitted
 from effcap.files.writing import output_format, sources_of, write_csv, write_mat, writing
-from effcap.link.backlog_table import BacklogTable, backlog_table
-from effcap.link.design_table import design_table
-from effcap.link.firmware import FirmwareTable, firmware_table
-from effcap.link.firmware_family import Grid
-from effcap.policies.bets import BetPolicy
+from effcap.link.tables.backlog_table import BacklogTable, backlog_table
+from effcap.link.tables.design_table import design_table
+from effcap.link.tables.firmware import FirmwareTable, firmware_table
+from effcap.link.tables.firmware_family import Grid
+from effcap.phy.losses import loss_fields
 from effcap.policies.per_state import PerStatePolicy
+from effcap.policies.queue_table import QueueTable
 from effcap.policies.table import TablePolicy
-from effcap.queueing.scenario import plan_of
-from effcap.receivers.losses import loss_fields
+from effcap.queueing.plan import plan_of
 from effcap.solvers.policy_table import PolicyTable, rows_of, scored_table, unscored_table
 from effcap.solvers.setting import check_setting
 from effcap.solvers.solution import Solution
@@ -94,7 +95,7 @@ def save_policy(
         return _save_firmware(subject, path, kind, Grid(power_step_db or 0.0, margin_db, points), tolerance)
     if kind == "h" or margin_db != 0:
         raise InputError("a header and a margin are for firmware, so they need --power-step (power_step_db= in Python)")
-    if isinstance(plan.policy, BetPolicy):
+    if isinstance(plan.policy, QueueTable) and plan.policy.actions.margins.size:
         if kind != "json" or points is not None or tolerance is not None:
             raise InputError(
                 "a policy that can lose frames is more than a power for each gain; save it whole, as JSON, or give "
@@ -105,7 +106,7 @@ def save_policy(
             if plan.solution is None
             else frame_policies.saved_solution(subject, plan.solution)
         )
-        _write_json(path, bet_policies.bets_document(saved))
+        _write_json(path, table_document(saved))
         return saved
     if (solution := plan.solution) is None:
         if points is not None or tolerance is not None:
@@ -177,7 +178,7 @@ def _as_backlog_table(subject: Any) -> BacklogTable:
 def _save_backlog(subject: Any, path: PathLike, kind: str) -> BacklogTable:
     table = _as_backlog_table(subject)
     if kind == "json":
-        _write_json(path, backlog_document(table))
+        _write_json(path, table_document(table))
     elif kind == "csv":
         write_csv(path, table.table.dtype.names, table.table.tolist())
     else:
@@ -258,9 +259,8 @@ def load_policy(path: PathLike) -> Any:
             with reading(companion) as other:
                 document = _document_in(other)
             return firmware.firmware_beside(file.text.decode(), document)
-        document = _document_in(file)
-        readers: dict[str, Any] = {LOOKUP: backlog_from, frame_policies.LOOKUP: frame_policies.frames_from}
-        readers[bet_policies.LOOKUP] = bet_policies.bets_from
+        document = migrated(_document_in(file))
+        readers: dict[str, Any] = {LOOKUP: table_from, frame_policies.LOOKUP: frame_policies.frames_from}
         readers[firmware.LOOKUP] = firmware.firmware_from
         return readers.get(document["lookup"], _from_document)(document)
 

@@ -21,7 +21,7 @@ from effcap.signals.registry import as_signal
 from effcap.support.arrays import Floats
 from effcap.support.checks import POSITIVE, reals
 from effcap.support.errors import InputError
-from effcap.support.names import as_number, listing, option
+from effcap.support.names import as_number, flag_of, listing, option
 from effcap.support.source import as_read
 
 _OF_BITS = {"ber", "ser", "bit", "symbol"}
@@ -275,7 +275,8 @@ def _refuse_pooled(table: Table, points: _Points, rates: Floats) -> None:
     if shared or counts.max() > 1:
         raise InputError(
             f"it has more than one curve for {shared[0] if shared else rates[first[counts.argmax()]]:g} bit/s/Hz. Keep "
-            f"one with {option('where')}; its columns are {_labels(table)}"
+            f"one with {option('where')}; its columns are {_labels(table)}",
+            flag_of("where"),
         )
 
 

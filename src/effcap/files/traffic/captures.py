@@ -9,7 +9,7 @@ import numpy as np
 from effcap.files.traffic import packet_headers
 from effcap.support.arrays import Integers
 from effcap.support.errors import InputError
-from effcap.support.names import option
+from effcap.support.names import flag_of, option
 
 # Each magic number's byte order, and its ticks in a second.
 _PCAP = {
@@ -47,7 +47,9 @@ def read_capture(content: bytes, ticks: int | None = None) -> Capture:
     """
     rows, warnings = list[tuple[int, ...]](), []
     if ticks is not None and content[:4] not in _PCAP:
-        raise InputError(f"a pcapng file gives the unit of its times, so it takes no {option('time_unit')}")
+        raise InputError(
+            f"a pcapng file gives the unit of its times, so it takes no {option('time_unit')}", flag_of("time_unit")
+        )
     try:
         rows.extend(_pcap(content, ticks) if content[:4] in _PCAP else _pcapng(content))
     except _Cut as cut:
@@ -83,7 +85,8 @@ def _pcap(content: bytes, asked_ticks: int | None) -> Iterator[tuple[int, ...]]:
         if part > ticks:
             raise InputError(
                 f"the timestamp at byte {place:,} has {part:,} in its field for microseconds. If the file counts "
-                f"nanoseconds there, give {option('time_unit', 'ns')}; if not, it is damaged"
+                f"nanoseconds there, give {option('time_unit', 'ns')}; if not, it is damaged",
+                flag_of("time_unit"),
             )
         yield seconds * 10**9 + part * (10**9 // ticks), length, place + 16, captured, link, 0
         place += 16 + captured

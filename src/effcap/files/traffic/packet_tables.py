@@ -16,7 +16,7 @@ from effcap.files.traffic import plausibility
 from effcap.support import units
 from effcap.support.arrays import Floats, Integers
 from effcap.support.errors import InputError
-from effcap.support.names import listing, option
+from effcap.support.names import flag_of, listing, option
 
 
 class TableOptions(NamedTuple):
@@ -76,7 +76,8 @@ def _chosen_columns(tables: list[Table], chosen: object) -> tuple[Table, int, in
     if len(times) != 1 or len(sizes) != 1:
         raise InputError(
             f"it is not clear which of its columns ({listing(map(table.label, range(len(table.names))))}) hold the "
-            f"times or gaps and the sizes; name them with {option('columns')}, as in time,size"
+            f"times or gaps and the sizes; name them with {option('columns')}, as in time,size",
+            flag_of("columns"),
         )
     return table, times[0], sizes[0]
 
@@ -105,7 +106,10 @@ def _time_reading(table: Table, index: int, asked: str | None, notes: list[str])
         cause = (
             f"{clock.unclear!r} in its name, which is not understood" if clock.unclear else "whole numbers and no unit"
         )
-        raise InputError(f"column {name} has {cause}; give the unit with {option('time_unit')}: s, ms, us or ns")
+        raise InputError(
+            f"column {name} has {cause}; give the unit with {option('time_unit')}: s, ms, us or ns",
+            flag_of("time_unit"),
+        )
     notes.append("times were taken to be in seconds")
     return clock.parser, 1.0
 
@@ -122,7 +126,9 @@ def _size_reading(table: Table, index: int, asked: str | None, notes: list[str])
         return timestamps.measured(units.SIZE, table.decimal, bits, "a size with its unit"), 1.0
     if bits is None:
         cause = f"has {stated.unclear!r} in its name, and so " * bool(stated.unclear)
-        raise InputError(f"column {name} {cause}does not say whether it counts bytes or bits; give {option('unit')}")
+        raise InputError(
+            f"column {name} {cause}does not say whether it counts bytes or bits; give {option('unit')}", flag_of("unit")
+        )
     return Parser(lambda text: cells.amount(text, table.decimal), expects="a number"), bits
 
 

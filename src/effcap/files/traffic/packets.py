@@ -15,7 +15,7 @@ from effcap.files.traffic.packet_tables import Packets, TableOptions, packets_in
 from effcap.support import options, units
 from effcap.support.arrays import Integers, floats
 from effcap.support.errors import InputError
-from effcap.support.names import choose, flagged_as, listing, option, simplify
+from effcap.support.names import choose, flag_of, flagged_as, listing, option, simplify
 from effcap.support.source import as_read
 from effcap.traffic.trace import PacketTrace
 
@@ -104,7 +104,10 @@ def _captured(
         raise InputError(f"a capture has its own times and counts bytes, so it takes no {option(given[0])}")
     ticks = None if time_unit is None else round(1 / units.size_of("time_unit", time_unit, units.TIME))
     if ticks not in (None, 10**6, 10**9):
-        raise InputError(f"a capture counts us or ns within each second, so it takes no other {option('time_unit')}")
+        raise InputError(
+            f"a capture counts us or ns within each second, so it takes no other {option('time_unit')}",
+            flag_of("time_unit"),
+        )
     nanoseconds, lengths, flow_of, flows, doubts = captures.read_capture(file.content, ticks)
     notes.append("whole frames count, as on the wire")
     warnings += doubts
@@ -152,7 +155,8 @@ def _chosen_flows(found: Packets, where: Where, notes: list[str]) -> Any:
     twice = f" {_TWICE}." * _has_copies(found, order)
     raise InputError(
         f"it holds {len(flows):,} flows: {listing(lines, _LISTED)}.{twice} Choose one, as with "
-        f"{option('where', labels[order[0]][0])}"
+        f"{option('where', labels[order[0]][0])}",
+        flag_of("where"),
     )
 
 

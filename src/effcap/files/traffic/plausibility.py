@@ -9,7 +9,7 @@ from effcap.files.formats.table import Column, Table
 from effcap.support import units
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
-from effcap.support.names import option
+from effcap.support.names import flag_of, option
 
 _FEWEST = 8  # values, before their order is a sign of anything
 _MOSTLY = 0.9
@@ -38,7 +38,8 @@ def require_whole(table: Table, index: int, sizes: Column) -> None:
     ):
         raise InputError(
             f"column {table.label(index)} has {marked[0]!r}, which may be a fraction or have its thousands set apart. "
-            f"Give the decimal mark with {option('decimal', other)} for thousands, or {table.decimal} for a fraction"
+            f"Give the decimal mark with {option('decimal', other)} for thousands, or {table.decimal} for a fraction",
+            flag_of("decimal"),
         )
 
 

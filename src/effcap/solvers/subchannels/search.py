@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from effcap.fading.drawn import REPLICATES, Sample
+from effcap.phy.sharing import AT_POWER, AT_PRICE, CODEWORD, FILLING, allocate, gains_for, rates_of
 from effcap.policies.frame_policy import LEVEL, POWER, POWER_SLOPE, RATE, RATE_SLOPE, FramePolicy, Rule, decide
-from effcap.policies.sharing import AT_POWER, AT_PRICE, CODEWORD, FILLING, allocate, gains_for, rates_of
 from effcap.signals.base import Signal
 from effcap.solvers.results import CEILING, MET, UNCONVERGED
 from effcap.support.arrays import Floats
@@ -53,7 +53,7 @@ class Search:
     def apply(self, rule: Rule, tolerance: float = _TIGHT) -> None:
         """Fill `rows`."""
         sharing, rows = self._policy.sharing, self.rows
-        decide(sharing, self._policy.ladder, self._gains, rule, rows, tolerance, self._workers)
+        decide(sharing, self._policy.mcs_table, self._gains, rule, rows, tolerance, self._workers)
         if self._signal is not self._policy.designer:
             powers = allocate(sharing, self.sample.gains, rows[:, POWER], rows[:, LEVEL])
             rows[:, RATE] = rates_of(self._signal, self.sample.gains, powers) * math.log(2)

@@ -7,9 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from effcap.fading.drawn import FrameFading
+from effcap.phy.sharing import AT_POWER, AT_PRICE, AT_RATE, sharing_on
 from effcap.policies.base import GainPolicy
 from effcap.policies.frame_policy import POWER, RATE, RULE, FramePolicy, Rule
-from effcap.policies.sharing import AT_POWER, AT_PRICE, AT_RATE, sharing_on
 from effcap.solvers.base import Solver
 from effcap.solvers.outcome import Outcome
 from effcap.solvers.results import CEILING, MET, RESULT

@@ -1,0 +1,1 @@
+"""Runs a policy in front of its queue, frame by frame."""

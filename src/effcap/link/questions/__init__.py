@@ -1,0 +1,1 @@
+"""What users ask of a link: its power, another unknown, the best signal, or where the decibels go."""

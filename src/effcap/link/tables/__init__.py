@@ -1,0 +1,1 @@
+"""A design's policy as it is exported."""

@@ -1,0 +1,1 @@
+"""Violations that are too rare for plain runs."""

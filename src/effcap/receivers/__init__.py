@@ -1,1 +1,0 @@
-"""What arrives: from a decision and the true gain to the bits delivered."""

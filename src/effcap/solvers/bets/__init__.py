@@ -1,1 +1,0 @@
-"""Policies for a transmitter that can be wrong: what it may expect, what each power risks, and the best choice."""

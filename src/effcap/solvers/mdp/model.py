@@ -1,0 +1,138 @@
+"""One queue on one channel as an MDP. Its cost in a frame is the power, plus λ for being late."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from effcap.phy.bler import AT_CAP, BlerTable, margins_at
+from effcap.phy.csi_chain import CsiChain
+from effcap.policies.queue_table import Actions, Retransmissions
+from effcap.solvers.mdp import bellman
+from effcap.solvers.mdp.queue_model import QueueModel
+from effcap.support.arrays import Floats, floats
+from effcap.support.threads import ordered_map
+
+_SHARED = 20_000  # pairs of a state and a cell, from which threads pay
+
+
+class Costs(NamedTuple):
+    """In units of power. The Lagrange `multiplier` λ is for a violation of 1, and `shedding` for all arrivals."""
+
+    multiplier: float
+    shedding: float
+    peak_power: float
+    waking: float
+
+
+class Service(NamedTuple):
+    """What a policy does in one frame, by state and then group."""
+
+    powers: Floats
+    awake: Floats
+    nacked: Floats
+    moves: Any
+    """A sparse matrix, to the state after the service and the same group."""
+
+
+class Mdp:
+    """Values are by state and group of CSI cells, and choices by state and cell."""
+
+    def __init__(
+        self, queue: QueueModel, chain: CsiChain, blers: BlerTable, nats_per_bit: float, workers: int = 1
+    ) -> None:
+        self.queue, self.chain, self.blers, self._nats_per_bit, self._workers = (
+            queue,
+            chain,
+            blers,
+            nats_per_bit,
+            workers,
+        )
+        self.shape, options = (len(queue.waiting), len(chain.stationary)), queue.options
+        falls = np.delete(chain.inverse_gains[1:] <= chain.inverse_gains[:-1], chain.starts[1:-1] - 1)
+        cells = chain.starts, chain.shares, chain.inverse_gains, chain.worst
+        is_monotone = bool(blers.margins.size == 1 and falls.all())
+        self._model = bellman.Model(
+            options, blers.bands_of(options.bits * nats_per_bit), queue.nacks, blers, *cells, is_monotone, 0.0, 0.0
+        )
+        counts = np.diff(options.starts)
+        corners = np.maximum.reduceat(np.diff(options.corner_starts), options.starts[:-1]) + 2 * len(queue.credits[:1])
+        self._most_moves = (corners * np.minimum(counts, np.diff(chain.starts).max()) + 1) * self.shape[1]
+        self._most_options = int(counts.max())
+
+    def without_memory(self) -> "Mdp":
+        """The same cells on independent frames."""
+        order = np.argsort(-self.chain.inverse_gains, kind="stable")
+        blers = self.blers._replace(rows=self.blers.rows[order])
+        return Mdp(self.queue, self.chain.without_memory(order), blers, self._nats_per_bit, self._workers)
+
+    def charges(self, costs: Costs) -> Floats:
+        """By state after the service."""
+        return costs.multiplier * self.queue.late + costs.shedding * self.queue.shed
+
+    def ahead(self, values: Floats) -> Floats:
+        """Their mean over the next frame's group."""
+        return values if self.shape[1] == 1 else values @ self.chain.moves.T
+
+    def after_service(self, values: Floats, costs: Costs) -> Floats:
+        """W: what each state and group will cost from the end of a frame's service on."""
+        return floats(self.queue.next_frame @ self.ahead(values) + self.charges(costs)[:, None])
+
+    def no_choices(self) -> Any:
+        """An array for `improve` to fill."""
+        return np.empty((self.shape[0], len(self.chain.shares), 2), np.int16)
+
+    def improve(self, after: Floats, costs: Costs, choices: Any, first: int, last: int) -> Service:
+        """Make the best `choices` in these states, given W, and say what they do."""
+        from scipy import sparse
+
+        model = self._model._replace(peak_power=float(costs.peak_power), waking=float(costs.waking))
+        parts = 4 * self._workers if self._workers > 1 and (last - first) * choices.shape[1] > _SHARED else 1
+
+        def choose(part: int) -> None:
+            ends = (first + (last - first) * one // parts for one in (part, part + 1))
+            bellman.choose(
+                model, after, next(ends), next(ends), choices, np.zeros((self.shape[1], 2, self._most_options))
+            )
+
+        list(ordered_map(choose, range(parts), self._workers if parts > 1 else 1))
+        rows, most = (last - first) * self.shape[1], int(self._most_moves[first:last].sum())
+        powers, awake, nacked = np.empty((3, rows))
+        found = bellman.Service(
+            powers, awake, nacked, np.zeros(rows + 1, np.int32), np.empty(most, np.int32), np.empty(most)
+        )
+        bellman.add_up(model, first, last, choices, found, np.zeros((2, self._most_options)))
+        entries = found.chances[: found.row_starts[-1]], found.columns[: found.row_starts[-1]], found.row_starts
+        return Service(powers, awake, nacked, sparse.csr_array(entries, (rows, after.size)))
+
+    def options_of(self, choices: Any) -> Any:
+        """Each choice's index among all options."""
+        return self.queue.options.starts[:-1, None] + choices[..., bellman.OPTION]
+
+    def _margins(self, choices: Any) -> Floats:
+        cells = np.arange(choices.shape[1]) % len(self.chain.shares)
+        return margins_at(self.blers, cells, self._model.bands[self.options_of(choices)], choices[..., bellman.LEVEL])
+
+    def powers(self, choices: Any, inverse_gains: Floats, cap: float) -> Floats:
+        """In each state and cell, at these values of 1/gain."""
+        snrs = np.multiply(self.queue.options.snrs[self.options_of(choices)], self._margins(choices))
+        powers = np.multiply(snrs, np.resize(inverse_gains, snrs.shape[1]), out=np.zeros(snrs.shape), where=snrs > 0)
+        return np.where(choices[..., bellman.LEVEL] == AT_CAP, cap, powers)
+
+    def actions(self, choices: Any, has_margins: bool) -> Actions:
+        """The choices as a policy holds them. Without margins, it finds each frame's least power for itself."""
+        queue, shape = self.queue, (self.queue.layout.size, -1, choices.shape[1])
+        codes = np.ascontiguousarray(queue.options.codes[self.options_of(choices)].reshape(shape)[:, 0])
+        if not has_margins:
+            return Actions(queue.amounts, codes)
+        margins = self._margins(choices).reshape(shape)
+        actions = Actions(queue.amounts, codes, np.ascontiguousarray(margins[:, 0]))
+        if not len(queue.credits):
+            return actions
+        again = margins[:, 1:].reshape(len(codes), len(queue.block_sizes) + 1, len(queue.credits), -1)
+        return actions._replace(again=Retransmissions(queue.block_sizes, queue.credits, np.ascontiguousarray(again)))
+
+    @property
+    def size(self) -> int:
+        """States times groups."""
+        return math.prod(self.shape)
