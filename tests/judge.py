@@ -104,3 +104,11 @@ def deliver(run, lost, frame, tries=1, round_trip=1, *, packets=None, bits_per_f
                 returns[now + round_trip] += parts
         backlog[now] = waiting
     return done - times if packets else backlog
+
+
+def share_of_target(late, target):
+    """The violation over its target. It fails if the 99% interval, from 32 batches, lies wholly above that."""
+    batches = np.array([part.mean() for part in np.array_split(late, 32)])
+    low = batches.mean() - 2.75 * batches.std(ddof=1) / math.sqrt(32)
+    assert low <= target, f"late {batches.mean():.3g}, and at least {low:.3g}, for a target of {target:g}"
+    return late.mean() / target

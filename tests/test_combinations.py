@@ -1,6 +1,5 @@
-"""The manual's table of what combines with what. A cell is tried until it is refused, or is well into its work."""
+"""The manual's table of what combines with what. Every cell is run to its end."""
 
-import contextlib
 import functools
 import re
 from pathlib import Path
@@ -10,7 +9,6 @@ import oracles
 import pytest
 
 import effcap
-from effcap.support import progress
 
 CHAIN = effcap.Markov([0.2, 1.5], [[0.8, 0.2], [0.1, 0.9]])
 CURVES = effcap.ErrorCurves(rates=[0.5, 0.5, 2, 2], snr_db=[-4, 0, 4, 8], errors=[0.9, 1e-4, 0.9, 1e-4])
@@ -45,11 +43,6 @@ def designed(row):
     return design(row)
 
 
-def stop(description, share):
-    if description != "simulating" and share > 0:
-        raise progress.Cancelled
-
-
 TRIES = {
     "`solve`": lambda row: effcap.solve(*LINKS[row][:2], snr_db=5, theta=0.1),
     "Stale knowledge": lambda row: design(row, knowledge="stale:frames=1"),
@@ -65,10 +58,11 @@ TRIES = {
 def test_a_row(row, tmp_path, monkeypatch):
     def outcome(attempt):
         try:
-            with contextlib.suppress(progress.Cancelled), progress.watched_by(stop):
-                attempt(name)
+            result = attempt(name)
         except effcap.InputError:
             return "no"
+        if (run := getattr(result, "confirmation", None)) is not None and not result.fading.is_measured:
+            assert run.tail(run.deadline)[0].high <= LINK["violation"]
         return "yes"
 
     name, promised = row[0], {head: cell for head, cell in zip(HEADS[1:], row[1:], strict=True) if cell != "–"}

@@ -53,16 +53,27 @@ def test_a_bad_key_is_refused(cli, line, words):
     assert words in cli.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
-def test_a_shipped_scenario_is_whole_and_can_be_copied(cli, monkeypatch, name):
-    def stop(link, rate):
-        raise effcap.InfeasibleError(f"reached the sizing of {link.signal.name}")
+def test_a_shipped_scenario_runs_to_its_end_and_keeps_its_promise(cli, monkeypatch, name):
+    designs = []
+    monkeypatch.setattr("effcap.cli.output.export", lambda settings, best: designs.append(best))
+    cli(f"scenarios {name}")
+    assert "Average power" in cli(f"design {name}.toml")
+    (sized,) = designs
+    if sized.confirmation is None:
+        run = effcap.simulate(sized, frames=1e6, seed=7)
+        assert run.tail(run.deadline)[0].low <= sized.violation
+    else:
+        assert sized.confirmation.tail(sized.confirmation.deadline)[0].high <= sized.violation
+    assert name != "factory" or sized.average_dbm < -14.8
 
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_shipped_scenario_is_copied_but_never_over_a_file(cli, name):
     assert [row["name"] for row in cli("scenarios --json")["rows"]] == NAMES
     cli(f"scenarios {name}")
-    monkeypatch.setattr("effcap.link.questions.least_power._power_for", stop)
-    cli(f"design {name}.toml", 3)
-    assert "reached the sizing" in cli.err
+    assert "violation" in Path(f"{name}.toml").read_text()
     Path(f"{name}.toml").write_text("mine")
     cli(f"scenarios {name}", 2)
     assert Path(f"{name}.toml").read_text() == "mine"

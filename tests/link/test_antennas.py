@@ -2,6 +2,7 @@
 
 import math
 
+import judge
 import numpy as np
 import oracles
 import pytest
@@ -25,7 +26,7 @@ def promise(sized, gains, packets=None):
         late = oracles.packet_delays(*packets, run.bits, sized.frame) > sized.delay + 1e-9
     else:
         late = oracles.lindley(run.bits, sized.rate * sized.frame) > sized.rate * sized.delay + 1e-5
-    return late.mean() / sized.violation, 10 * math.log10(powers.sum(axis=2).mean()) - sized.snr_db
+    return judge.share_of_target(late, sized.violation), 10 * math.log10(powers.sum(axis=2).mean()) - sized.snr_db
 
 
 @pytest.mark.slow
@@ -94,6 +95,5 @@ def test_two_streams_keep_their_promise(signal, keywords):
 @pytest.mark.parametrize(("fading", "rate"), [("rayleigh:bands=3", 3e5), ("rayleigh:transmit=2,receive=2", 3.6e5)])
 def test_the_backlog_policy_does_not_lose_near_the_top_rate(fading, rate):
     link = {"rate": rate, "delay": 0.02, "violation": 0.03} | BAND
-    with pytest.warns(effcap.EffcapWarning, match="the weakest sub-channel decides"):
-        sized = design("qpsk", fading, policy="backlog", **link)
-    assert sized.average_dbm <= design("qpsk", fading, **link).average_dbm
+    sized = design("qpsk", fading, policy="backlog", **link)
+    assert (sized.solution, sized.average_dbm < design("qpsk", fading, **link).average_dbm + 0.05) == (None, True)

@@ -77,7 +77,7 @@ def test_a_floor_in_bits_per_joule_bounds_the_power_on_both_sides():
             "256qam",
             "rayleigh",
             {"peak_limit_dbm": 18, "doppler": 10, "violation": 1e-2},
-            "under the cap.*last too long",
+            "stays at about .*the cap",
         ),
     ],
 )

@@ -48,7 +48,7 @@ def judged(sized, gains, packets=None, seen=None):
             judge.deliver(run, lost, *protocol, bits_per_frame=sized.rate * sized.frame)
             > sized.rate * sized.delay + 1e-4
         )
-    return late.mean() / sized.violation, 10 * math.log10(run.power.mean()) - sized.snr_db
+    return judge.share_of_target(late, sized.violation), 10 * math.log10(run.power.mean()) - sized.snr_db
 
 
 KEPT = pytest.approx(0.85, abs=0.55), pytest.approx(0, abs=0.3)
@@ -145,7 +145,8 @@ def test_better_knowledge_and_more_tries_never_cost_more():
 def test_a_perfect_design_says_how_it_would_fare_one_frame_late():
     """It aims exactly at the old gain, and a gain is as likely to fall as to rise."""
     with pytest.warns(
-        effcap.EffcapWarning, match="one frame old, it would lose (49|50|51)% of its frames, and its queue would grow"
+        effcap.EffcapWarning,
+        match="one frame old, it would lose (49|50)[.0-9]*% of its frames, and its queue would grow",
     ):
         sized = design("nr-cqi1", "rayleigh", doppler=30, **LINK | STEADY)
     with pytest.warns(effcap.EffcapWarning, match="unstable"):
@@ -198,7 +199,7 @@ def test_dropping_counts_what_the_judge_finds_late(traffic):
 
 
 @pytest.mark.slow
-def test_a_chain_and_a_trace_give_their_own_odds():
+def test_a_chain_and_a_trace_give_their_own_outage_law():
     chain = effcap.Markov([0.1, 1, 2], [[0.7, 0.3, 0], [0.05, 0.85, 0.1], [0, 0.2, 0.8]])
     rng, states = np.random.default_rng(0), [1]
     for draw in rng.random(300_000):
@@ -210,7 +211,7 @@ def test_a_chain_and_a_trace_give_their_own_odds():
 
 
 @pytest.mark.slow
-def test_saved_bets_are_the_same_policy(tmp_path):
+def test_a_saved_policy_with_margins_is_the_same_policy(tmp_path):
     path, gains = tmp_path / "policy.json", gains_at_30_hz()[:20_000]
     effcap.save_policy(modem(), path)
     loaded = effcap.load_policy(path)
@@ -221,11 +222,9 @@ def test_saved_bets_are_the_same_policy(tmp_path):
     runs = (simulate(one, frames=2e4, seed=0).to_dict() for one in (best, effcap.load_policy(path)))
     assert next(runs) == next(runs)
     document = json.loads(path.read_text())
-    document["bets"]["levels"] = effcap.files.policies.packed.packed(
-        np.full(document["bets"]["levels"]["shape"], 10**6), "<i4"
-    )
+    document["choices"]["values"] = effcap.files.policies.packed.packed(np.array([1e6]), "<f8")
     path.write_text(json.dumps(document))
-    with pytest.raises(InputError, match="an index of its stakes"):
+    with pytest.raises(InputError, match="an index of its bits"):
         effcap.load_policy(path)
 
 

@@ -31,10 +31,10 @@ def test_a_chains_far_tail_is_the_exact_one():
     ],
     ids=["backlog", "packets", "losses"],
 )
-def test_stretches_agree_with_a_long_plain_run(keywords):
+def test_episodes_agree_with_a_long_plain_run(keywords):
     case = rare.designed("16qam", "rayleigh:receive=2" if "traffic" in keywords else "rayleigh", delay=5e-3, **keywords)
     plain, found = effcap.simulate(case.subject, frames=1e7, seed=9).tail(case.deadline)[0], tilted(case)
-    assert found.high < 1.4 * found.low  # so it came from the stretches, and not from the short plain run
+    assert found.high < 1.4 * found.low  # so it came from the episodes, and not from the short plain run
     assert max(found.low, plain.low) < min(found.high, plain.high)
 
 
@@ -46,7 +46,7 @@ def test_a_queue_that_never_forgets_gets_no_number():
 
 
 @pytest.mark.slow
-def test_a_delay_beyond_the_stretches_is_not_a_number():
+def test_a_delay_beyond_the_episodes_is_not_a_number():
     case = rare.chain(10)
     run = effcap.simulate(case.subject, frames=1e5, seed=0, method="tilted", **case.keywords)
     far = run.tail(5000.0)[0]

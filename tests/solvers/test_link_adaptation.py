@@ -15,7 +15,7 @@ from effcap.phy.csi_model import CsiRequest, csi_model_of, rate_map_for
 from effcap.phy.receiver import Receiver
 from effcap.solvers.adaptation.optimiser import Goal, Optimiser
 from effcap.solvers.adaptation.scoring import SaturatedRun
-from effcap.solvers.adaptation.search import Form, bent
+from effcap.solvers.adaptation.search import HarqTuning, tuned_for_harq
 
 CURVES = ErrorCurves(
     rates=[0.7] * 3 + [1.7] * 3 + [3.4] * 3,
@@ -233,6 +233,6 @@ def test_plans_far_beyond_the_cap_still_carry_what_the_cap_allows():
     allocator = allocator_for(signal, 100, channel.fading, False)
     csi = csi_model_of(channel, allocator, CsiRequest())
     optimiser = Optimiser(csi, signal, allocator, rate_map_for(csi, allocator, channel.fading), 2e4)
-    policy = optimiser.policy(bent(optimiser, Goal(0.1, 0.5, True, 100.0), Form(), 100.0))
+    policy = optimiser.policy(tuned_for_harq(optimiser, Goal(0.1, 0.5, True, 100.0), HarqTuning(), 100.0))
     most = 100 * solve(signal, channel.fading, snr_db=-3.01, theta=0, tb=100, policy="constant").mean_rate
     assert 0.8 * most < SaturatedRun(channel, Receiver(signal, 2), 1, 0).score(policy, 0).mean_rate < most

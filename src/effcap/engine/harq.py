@@ -11,8 +11,8 @@ from effcap.policies.base import Pending
 
 MOST_PROCESSES = 16
 """With this many blocks to send again, no new one starts."""
-ROUNDING = 1e-9
-"""Of a packet: less than this is no bits."""
+ROUNDING = 1e-12
+"""Of a packet or a backlog: less than this is no bits."""
 
 
 @helper
@@ -48,7 +48,7 @@ def owe(buffers: Buffers, queue: Record, number: int, owed: float, freed: float)
         piece = buffers.pieces[index]
         if piece.block == number and piece.bits > 0:
             after = buffers.shares[OWED, piece.packet] + owed * piece.bits
-            buffers.shares[OWED, piece.packet] = after if after > ROUNDING * piece.bits else 0.0
+            buffers.shares[OWED, piece.packet] = after if after > 1e3 * ROUNDING * piece.bits else 0.0
             buffers.shares[FREE, piece.packet] += freed * piece.bits
 
 

@@ -155,13 +155,13 @@ def _take(
     delays: Floats,
 ) -> None:
     """Fill a new block with the oldest free bits. They are delivered, or held in the block if it was lost."""
-    shares, room, index = buffers.shares, sent.bits * HEADROOM, queue.first
-    payload = 0.0 if queue.last > queue.first else min(room, queue.fresh)
+    shares, room, index = buffers.shares, sent.bits, queue.first
+    payload = 0.0 if queue.last > queue.first else min(room * HEADROOM, queue.fresh)
     while index < queue.last and room > ROUNDING * sent.bits:
         at = np.uint64(index)
         free = shares[FREE, at]
         if free > 0:
-            part = free if room >= free * (1 - ROUNDING) else room
+            part = free if room >= free - ROUNDING * queue.fresh else room
             shares[FREE, at], shares[OWED, at] = free - part, shares[OWED, at] - free + (free - part)
             payload, room = payload + part, room - part
             if sent.is_lost:
@@ -211,7 +211,7 @@ def _receive(
     """Some bits of a packet arrived in this frame. A fluid counts them, and a packet counts once it is whole."""
     at = np.uint64(index)
     missing = shares[MISSING, at] - bits
-    is_whole = missing <= 1e-3 * ROUNDING * packets.sizes[at]
+    is_whole = missing <= ROUNDING * packets.sizes[at]
     shares[MISSING, at] = 0.0 if is_whole else missing
     if is_whole or setup.counts_bits:
         weight, delay, is_late = (

@@ -1,4 +1,4 @@
-"""Serves the page on loopback, and hands its jobs to the lanes."""
+"""Serves the page on loopback, and hands its jobs to the worker processes."""
 
 import asyncio
 import contextlib
@@ -22,8 +22,8 @@ from starlette.routing import Mount, Route
 
 from effcap.explore import forms, limits
 from effcap.explore.guard import Guard
-from effcap.explore.lanes import Job, Lane
 from effcap.explore.limits import Refused
+from effcap.explore.processes import Job, WorkerProcess
 from effcap.explore.uploads import Uploads
 from effcap.support.errors import InputError
 from effcap.support.version import __version__
@@ -36,7 +36,7 @@ _KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".
 
 class _Site:
     _uploads: Uploads
-    _lanes: dict[str, Lane]
+    _processes: dict[str, WorkerProcess]
 
     def __init__(self) -> None:
         self._jobs: dict[str, Job] = {}
@@ -46,11 +46,11 @@ class _Site:
         with tempfile.TemporaryDirectory(prefix="effcap-", ignore_cleanup_errors=True) as folder:
             # Libraries read settings from the current folder, so no upload may ever lie there.
             (home := Path(folder, "empty")).mkdir()
-            self._uploads, self._lanes = Uploads(Path(folder)), {view: Lane(home) for view in forms.FORMS}
+            self._uploads, self._processes = Uploads(Path(folder)), {view: WorkerProcess(home) for view in forms.FORMS}
             try:
                 yield
             finally:
-                await asyncio.gather(*(lane.close() for lane in self._lanes.values()))
+                await asyncio.gather(*(process.close() for process in self._processes.values()))
 
     def about(self, _: Request) -> Response:
         fixed = {"version": __version__, "scenarios": _scenarios(), "file_bytes": limits.FILE_BYTES}
@@ -71,12 +71,12 @@ class _Site:
         try:
             sent = json.loads(await request.body())
             view, action, settings = sent["view"], str(sent["action"]), sent["settings"]
-            lane = self._lanes[view]
+            process = self._processes[view]
         except (ValueError, KeyError, TypeError, RecursionError):
             raise Refused("a job is JSON with a view, an action and settings") from None
         paths = {name: str(path) for name, path in self._uploads.paths.items()}
         job = Job({"view": view, "action": action, "typed": forms.checked(view, settings, paths), "paths": paths})
-        lane.submit(job)
+        process.submit(job)
         ended = [own.id for own in self._jobs.values() if own.ended.is_set()]
         self._jobs = {key: own for key, own in self._jobs.items() if key not in ended[:-_KEPT]} | {job.id: job}
         return await self._state_of(job)
@@ -85,7 +85,7 @@ class _Site:
         if (job := self._jobs.get(request.path_params["id"])) is None:
             raise Refused("that job is gone; ask again", 404)
         if request.method == "DELETE":
-            self._lanes[job.request["view"]].cancel(job, "insist" in request.query_params)
+            self._processes[job.request["view"]].cancel(job, "insist" in request.query_params)
         return await self._state_of(job)
 
     async def _state_of(self, job: Job) -> Response:

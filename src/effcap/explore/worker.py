@@ -1,4 +1,4 @@
-"""A lane's process. Jobs come as lines of JSON. Each reply is one too, after a dot if it is the job's last."""
+"""One view's process. Jobs come as lines of JSON. Each reply is one too, after a dot if it is the job's last."""
 
 import json
 import os

@@ -20,6 +20,7 @@ from effcap.phy.rate_map import RateMap, least_snr
 from effcap.phy.receiver import Decoder, Receiver
 from effcap.policies.base import Backlog, Decision, Pending, QueuePolicy
 from effcap.policies.queue_states import NO_QUEUE, Cycle, Deadlines, Layout, QueueQuantiser, look_up, quantiser_of
+from effcap.signals.error_curves import error_of_mode, log_snr_for, mode_for
 from effcap.support.arrays import Floats
 from effcap.traffic.framing import Framed
 
@@ -135,20 +136,30 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
         return float(min(power, link.peak_power)) if power < math.inf else 0.0
 
     @helper
+    def at_same_bler(link: _Link, csi: Csi, frame: int, planned: float, bits: float, margin: float) -> float:
+        """The power for `bits`, where the margin is for those that were `planned`."""
+        streams, curves = streams_for(link.allocator, csi.gains, frame, bits), link.decoder.waterfalls
+        if link.knows_gains and len(curves.rates):  # each MCS has a curve of its own, and the plan was for all streams
+            flat, per_bit = bits * link.streams / streams, link.rate_map.nats_per_bit / math.log(2)
+            mode, own = mode_for(curves, planned * per_bit), mode_for(curves, flat * per_bit)
+            if own != mode:
+                bler = error_of_mode(curves, mode, math.log(margin * least_snr(link.rate_map, planned)))
+                margin = math.exp(log_snr_for(curves, own, bler) + 1e-9) / least_snr(link.rate_map, flat)
+        return float(power_for(link, csi, frame, bits, streams, margin))
+
+    @helper
     def with_margin(link: _Link, csi: Csi, queue: Backlog, planned: float, margin: float) -> Decision:
-        """Fewer bits than were planned keep the margin, and so about the BLER."""
         frame, peak, planned = queue.frame, link.peak_power, min(planned, link.rate_map.most_bits)
-        bits, power, streams = min(planned, queue.fresh), peak, link.streams
+        bits, power = min(planned, queue.fresh), peak
         if margin == math.inf:
             power *= least_snr(link.rate_map, bits) / least_snr(link.rate_map, planned) if bits < planned else 1.0
         elif bits > 0:
-            streams = streams_for(link.allocator, csi.gains, frame, bits)
-            power = power_for(link, csi, frame, bits, streams, margin)
+            power = at_same_bler(link, csi, frame, planned, bits, margin)
         if link.knows_gains and power == peak:
             most = queue.fresh if margin == math.inf else bits
             bits = at_cap(link.allocator, link.decoder, csi.gains, frame, peak, bits, most)
             if margin < math.inf and 0 < bits < most:
-                power = power_for(link, csi, frame, bits, streams_for(link.allocator, csi.gains, frame, bits), margin)
+                power = at_same_bler(link, csi, frame, planned, bits, margin)
         return Decision(power * (bits > 0 or margin == math.inf), bits, bits)
 
     @inlined
@@ -193,6 +204,6 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
         credit = min(block.snr / need if block.snr >= 0 else again.credits[attempt], MOST_CREDIT)
         return float(power_for(tables.link, csi, queue.frame, block.bits, block.streams, margin * (1 - credit)))
 
-    for function in (power_for, with_margin, at_least_power, decide, retransmit):
+    for function in (power_for, at_same_bler, with_margin, at_least_power, decide, retransmit):
         function.__qualname__ += spend.__name__
     return at_least_power, decide, retransmit

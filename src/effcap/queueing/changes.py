@@ -78,7 +78,7 @@ def scenario_for(plan: Plan, fading: Fading, changes: Changes, channel: Channel 
 def _steers(plan: Plan) -> bool:
     if getattr(plan.fading, "transmit", 1) == 1 or plan.fading.shape is None:
         return getattr(plan.fading, "transmit", 1) > 1 and plan.fading.gain_scale == 1
-    shares_power: Any = getattr(plan.policy, "carrier", plan.policy)
+    shares_power: Any = getattr(plan.policy, "allocator", plan.policy)
     return not shares_power.sharing.spread_over
 
 

@@ -72,6 +72,18 @@ def error_of_mode(curves: Waterfalls, mode: int, log_snr: float) -> float:
     return math.exp(curves.log_errors[point] + part * (curves.log_errors[point + 1] - curves.log_errors[point]))
 
 
+@helper
+def log_snr_for(curves: Waterfalls, mode: int, error: float) -> float:
+    """The reverse: the least ln SNR at which the mode's error is this, or as low as it gets."""
+    point, end, wanted = curves.starts[mode], curves.starts[mode + 1], math.log(error)
+    while point + 1 < end and curves.log_errors[point + 1] > wanted:
+        point += 1
+    if point + 1 == end or curves.log_errors[point] <= wanted:
+        return float(curves.log_snrs[point])
+    part = (wanted - curves.log_errors[point]) / (curves.log_errors[point + 1] - curves.log_errors[point])
+    return float(curves.log_snrs[point] + part * (curves.log_snrs[point + 1] - curves.log_snrs[point]))
+
+
 class ErrorCurves(Signal):
     """Modes with the block error rate of each, as a link simulator gives them: one row for each point.
 

@@ -18,7 +18,7 @@ from effcap.support import progress
 _PRECISION = Precision(1.3e-3, 0.015)
 _MOST_LOG_ODDS = 25.0  # of a mixture
 _NEVER = 1e-17  # a stationary probability that is only rounding
-_DEAR = 10.0  # times all that the queue costs
+_DEAR = 1.5  # times all that the queue costs
 
 
 class ExactSizing:

@@ -10,12 +10,12 @@ from effcap.phy.allocators import allocator_for
 from effcap.phy.bler import MOST_CREDIT, BlerTable
 from effcap.phy.csi_model import CsiRequest, csi_model_of, rate_map_for
 from effcap.phy.link_model import bler_table_of, most_bits
-from effcap.phy.rate_map import RateMap
+from effcap.phy.rate_map import RateMap, bits_at_snrs
 from effcap.policies.queue_table import QueueTable
 from effcap.solvers.mdp.cycle_model import Cyclic, cycle_model
 from effcap.solvers.mdp.deadline_model import deadline_model
 from effcap.solvers.mdp.harq_model import MOST_ATTEMPTS, with_harq
-from effcap.solvers.mdp.iteration import MdpSolver, PolicyIteration, Solved, Stationary, ValueIteration
+from effcap.solvers.mdp.iteration import MdpSolver, PolicyIteration, Solved, ValueIteration
 from effcap.solvers.mdp.model import Costs, Mdp
 from effcap.solvers.mdp.queue_model import QueueModel
 from effcap.support.arrays import Floats
@@ -28,6 +28,7 @@ _LONGEST_PERIOD, _LONGEST_ITERATED = 400, 1000  # frames
 _TRENDS = ((3.0, 5), (5.0, 3), (25.0, 1))  # by the fades in a deadline; with more, the channel's memory is left out
 _BLOCK_SIZES = np.array([0.25, 0.65])  # of a large block, for those that hold only a part of what is urgent
 _MOST_TRENDS_WITH_HARQ = 3  # its states multiply the queue's
+_NEARLY_FULL = 0.85  # of the greatest mean service
 _LOOSE = 0.02  # a violation from which the best queue strays far past its deadline
 
 
@@ -110,9 +111,15 @@ class LinkMdp:
         wanted = min(large, queue.amounts[-1]) * _BLOCK_SIZES * (1 - 1e-6)
         return np.unique(queue.amounts[np.searchsorted(queue.amounts, wanted)])
 
-    def rounding_matters(self, means: Stationary) -> bool:
-        """Whether the policy sends in nearly every frame, so that a step more in each could change its violation."""
-        return means.awake > 0.9 * (self._bursts.live_share if self._bursts else 1)
+    def rounding_matters(self, cap: float) -> bool:
+        """Whether the link can only just carry its traffic, so that one more step in a frame may be enough."""
+        chain, rate_map = self.mdp.chain, self._allocator.flat_map
+        most = (
+            np.minimum(bits_at_snrs(rate_map, min(cap, 1e30) / chain.inverse_gains), self.most_bits)
+            @ chain.frame_shares
+        )
+        busy = self._rate * self._link.frame / (self._bursts.live_share if self._bursts else 1)
+        return bool(_NEARLY_FULL * most < busy < most)
 
     def _solver_for(self, mdp: Mdp, values: Floats) -> MdpSolver:
         is_banded = self._bursts is None or mdp.queue.horizon > _LONGEST_ITERATED

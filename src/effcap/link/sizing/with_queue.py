@@ -55,7 +55,7 @@ def size_with_queue(link: Link, rate: float, bursts: Bursts | None) -> Sized:
         # Whole steps of the grid waste some of a cap or of the greatest rate, which may be all the room there is.
         if is_cramped and means.violation <= 100 * target:
             grid = grid._replace(spare=4 * grid.spare)
-        elif grid.fineness < _FINEST and family.model.rounding_matters(means):
+        elif grid.fineness < _FINEST and family.model.rounding_matters(family.cap):
             grid = grid._replace(fineness=4 * grid.fineness)
         else:
             raise out_of_reach(link, means.violation)

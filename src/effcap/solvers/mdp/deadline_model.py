@@ -156,15 +156,15 @@ def _next_frame(grid: _Grid, bursts: Bursts, sizes: Floats, allowed: float, drop
     chance, shed = _chances(grid, bursts), np.zeros(layout.size)
     moves: Any = 0
     distinct, group = np.unique(sizes.round(9), return_inverse=True)
-    for size, odds in [
+    for size, share in [
         (0.0, 1 - chance),
         *zip(distinct, np.outer(np.bincount(group, _SIZE_SHARES), chance), strict=True),
     ]:
         is_first = (left == 0) & (size > 0)
         point = np.where(is_first, max(allowed, 1), left), rest + size * ~is_first, urgent + size * is_first
-        shed += odds * (np.maximum(point[1] - layout.rest[-1], 0) + np.maximum(point[2] - layout.urgent[-1], 0))
+        shed += share * (np.maximum(point[1] - layout.rest[-1], 0) + np.maximum(point[2] - layout.urgent[-1], 0))
         corners, weights = grid.corners(layout.has_runs * (size > 0), *point)
-        entries = (weights * odds[:, None]).ravel(), corners.ravel(), np.arange(layout.size + 1) * 8
+        entries = (weights * share[:, None]).ravel(), corners.ravel(), np.arange(layout.size + 1) * 8
         moves = sparse.csr_array(entries, (layout.size,) * 2) + moves
     moves.eliminate_zeros()
     return moves, late, shed

@@ -29,7 +29,7 @@ class Job:
         self.state = json.dumps({"id": self.id, **state}).encode()
 
 
-class Lane:
+class WorkerProcess:
     """Its process starts on first use, in the empty folder `home`, and again after it was killed."""
 
     def __init__(self, home: Path) -> None:
