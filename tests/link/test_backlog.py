@@ -29,7 +29,10 @@ def judged(sized, packets=None, frames=1 << 21, seed=0):
     assert (run.bits <= sized.bandwidth * sized.frame * sized.signal.bits(run.power * gains) * (1 + 1e-12)).all()
     assert run.power.max() <= 10 ** ((sized.peak_dbm - sized.average_dbm + sized.snr_db) / 10) * (1 + 1e-6)
     assert (run.power[run.block < 0] == 0).all()
-    if packets:
+    if packets and sized.traffic.is_fluid:  # each frame's late bits, over the mean that fall due in one
+        due = np.bincount(((times + sized.delay) / sized.frame).astype(int) - 1, sizes, frames)
+        late = np.clip(np.cumsum(due) - np.cumsum(run.bits), 0, due) / due.mean()
+    elif packets:
         late = oracles.packet_delays(times, sizes, run.bits * ~run.lost, sized.frame) > sized.delay + 1e-9
     else:
         late = oracles.lindley(run.bits * ~run.lost, sized.rate * sized.frame) > sized.rate * sized.delay + 1e-5

@@ -90,7 +90,7 @@ class LinkMdp:
             spare = max(spare, 6 * (deadline + 1) / -math.log(link.target.violation))
         # The blocks that follow a lost one before its NACK meet the same fade, so with HARQ each may need a frame too.
         spare, unheard = spare * self._grid.spare, (link.round_trip - 1) * (2 if link.harq > 1 and bursts else 1)
-        work *= self._grid.fineness**2
+        work *= self._grid.fineness
         if bursts is None:
             arrivals = Cyclic(self._rate * link.frame * epoch, 1, max(deadline - unheard / epoch, deadline / 3), False)
             return cycle_model(arrivals, link.signal, rate_map, spare, room, fineness, work)

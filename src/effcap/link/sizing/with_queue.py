@@ -16,7 +16,7 @@ from effcap.traffic.bursts import Bursts
 
 _SPARING_NOTHING_DB = 30.0  # on the multiplier
 _SHED = 0.02  # of the violation: what may be left to the grid's top
-_WIDEST, _FINEST = 16, 16  # factors on the grid
+_WIDEST, _FINEST = 16, 4  # factors on the grid
 _FIRST_BUDGET_DB = 5.0  # over the least that any policy could spend while it sends
 
 
