@@ -18,7 +18,7 @@ from effcap.support.errors import ConvergenceError, InputError, library_warnings
 
 _AMPLITUDE_LAWS = {"rayleigh": "Rayleigh()", "rice": "Rician(k)", "nakagami": "Nakagami(m)"}
 _REACH = 400.0  # nats of gain on either side of the median
-_PROBES = 1 << 14
+_PROBES, _AT_ONCE, _EMPTY = 1 << 14, 64, 8  # 0.7 nats of gain at once; and so many with no mass are the end
 _SLIVER = 1e-11
 _MASS_TOLERANCE = 3e-9
 
@@ -52,6 +52,8 @@ def _refuse_amplitude(family: str, classic: Any) -> None:
 class ScipyLaw(Fading):
     """Wraps a distribution. Only its density, its CDF and its median are relied on."""
 
+    _farthest = math.inf
+
     def __init__(self, law: Any) -> None:
         self._law, self._classic = law, getattr(law, "dist", law) if hasattr(law, "rvs") else None
         family = self._classic.name if self._classic else " ".join(str(law).split())
@@ -81,10 +83,16 @@ class ScipyLaw(Fading):
         """SciPy would find the median of a bare density by integrating it again and again, through any overflow."""
         if self._has_own("_cdf", "_ppf") or np.ndim(low) or not 0 <= low < high:
             return law.median()
-        u = np.linspace(math.log(max(low, 1e-40)), math.log(min(high, 1e40)), _PROBES)
-        with np.errstate(all="ignore"), library_warnings_off():
-            masses = np.cumsum(np.nan_to_num(law.pdf(np.exp(u)) * np.exp(u), posinf=0))
-        return math.exp(u[np.searchsorted(masses, masses[-1] / 2)])
+        u, masses = np.linspace(math.log(max(low, 1e-40)), math.log(min(high, 1e40)), _PROBES), list[float]()
+        # It is asked outward, and no farther once it has overflowed or vanished: there it may take hours.
+        for gains in np.exp(u).reshape(-1, _AT_ONCE):
+            with np.errstate(all="ignore"), library_warnings_off():
+                own = law.pdf(gains) * gains
+            masses += np.nan_to_num(own, posinf=0).tolist()
+            if any(masses) and not (np.isfinite(own).all() and any(masses[-_EMPTY * _AT_ONCE :])):
+                self._farthest = float(gains[-1])
+                break
+        return math.exp(u[np.searchsorted(np.cumsum(masses), sum(masses) / 2)])
 
     def _has_own(self, *hooks: str) -> bool:
         """Whether it has any of these methods, which SciPy documents for the subclasses of a classic law."""
@@ -118,8 +126,9 @@ class ScipyLaw(Fading):
             return np.asarray(method(np.clip(self._median * np.exp(u), *self._support)), dtype=float)
 
     def _log_density(self, u: Floats) -> Floats:
-        values = self._ask(self._law.logpdf, u) + u + math.log(self._median)
-        return np.where(np.isfinite(values) & (values > VOID), values, VOID)
+        top = math.log(self._farthest / self._median)
+        values = self._ask(self._law.logpdf, np.minimum(u, top)) + u + math.log(self._median)
+        return np.where(np.isfinite(values) & (values > VOID) & (u <= top), values, VOID)
 
     def _tabulate(self) -> Marginal:
         with np.errstate(divide="ignore"):
