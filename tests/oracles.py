@@ -162,22 +162,22 @@ def onoff_packets(rng, seconds, rate, on, off, tick=2.5e-4):
 
 
 def best_with_estimates(correlation, snr, theta, branches=1):
-    """A Gaussian input on Rayleigh branches: the dual of the problem, with a grid over the gain that is bet on."""
+    """A Gaussian input on Rayleigh branches: the dual of the problem, with a grid over the gain that is assumed."""
     seen = np.geomspace(1e-5, 40, 1500)
     weights = stats.gamma(branches).pdf(seen) * seen
     scatter = (1 - correlation**2) / 2
     centres = correlation**2 * seen[:, None] / scatter
     degrees = 2 * branches
     spread, middle = np.sqrt(2 * (degrees + 2 * centres)), degrees + centres
-    bets = np.exp(
+    assumed = np.exp(
         np.linspace(np.log(np.maximum(middle - 7 * spread, 1e-5))[:, 0], np.log(middle + 4 * spread)[:, 0], 900).T
     )
-    kept, bets, beta = stats.ncx2.sf(bets, degrees, centres), bets * scatter, theta / LN2
+    kept, assumed, beta = stats.ncx2.sf(assumed, degrees, centres), assumed * scatter, theta / LN2
 
     def dual(log_price):
-        rho = np.maximum((kept * bets / np.exp(log_price) / LN2) ** (1 / (1 + beta)), 1)
+        rho = np.maximum((kept * assumed / np.exp(log_price) / LN2) ** (1 / (1 + beta)), 1)
         utility = -np.expm1(-beta * np.log(rho)) / theta if theta else np.log2(rho)
-        surplus = (kept * utility - np.exp(log_price) * (rho - 1) / bets).max(axis=1)
+        surplus = (kept * utility - np.exp(log_price) * (rho - 1) / assumed).max(axis=1)
         return weights @ surplus / weights.sum() + np.exp(log_price) * snr
 
     least = optimize.minimize_scalar(dual, bounds=(-25, 6), method="bounded", options={"xatol": 1e-7}).fun

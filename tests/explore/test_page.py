@@ -120,7 +120,8 @@ def test_a_link_is_designed_explained_and_taken_away(page, cli):
     enter(view, "power-step", "2dB")
     effcap.save_policy(sized, "radio.h", power_step_db=2, margin_db=0.5)
     assert (
-        downloaded(page, view.get_by_role("button", name="Download radio.h")).read_text() == Path("radio.h").read_text()
+        downloaded(page, view.get_by_role("button", name="Download radio.h", exact=True)).read_text()
+        == Path("radio.h").read_text()
     )
 
 

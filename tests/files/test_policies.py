@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -119,6 +120,20 @@ def test_stored_files_of_each_version_still_open(path):
     assert {name: getattr(loaded, name) for name in document["achieved"]} == pytest.approx(
         {name: float(value) for name, value in document["achieved"].items()}, rel=1e-7
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("stale.json", {"average_power": 9.9602, "mean_rate": 2.1343, "mean_delay": 1.0159e-3}),
+        ("periodic.json", {"average_power": 0.14131, "mean_rate": 0.17682, "mean_delay": 4.1556e-3}),
+        ("rows.csv", {"average_power": 0.27517, "mean_rate": 0.17778, "mean_delay": 3.3456e-3}),
+    ],
+)
+def test_version_2_files_behave_as_in_the_release_that_wrote_them(cli, name, released):
+    run = cli(f"simulate {shutil.copytree(STORED / 'version2', Path('old')) / name} --frames 3e5 --json")
+    assert {key: run[key] for key in released} == pytest.approx(released, rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_a_chain_gives_the_odds_and_the_memory(knowledge):
     assert run.average_power == pytest.approx(10**0.5, rel=0.01)
 
 
-def test_a_trace_gives_its_own_odds():
+def test_a_trace_gives_its_own_error_rates():
     """Its gains alternate, so one that is two frames old is as good as new."""
     trace = effcap.Trace(np.tile([0.2, 1.8], 5000), interval=1e-3)
     stale, perfect = (

@@ -95,8 +95,10 @@ class DataFile(os.PathLike[str]):
 
         # A table of numbers is mostly punctuation, which the library would otherwise reject as garbled.
         matches = from_bytes(self.content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-        # Its ranking is for prose, and puts Windows-1252 before UTF-8 that is rich in minus signs.
-        decoded = min(matches, key=lambda match: match.encoding != "utf_8", default="")
+        # Its ranking is for prose: it puts UTF-8 last that is rich in minus signs or has a control character.
+        decoded = max(
+            matches, key=lambda one: "utf_8" in one.could_be_from_charset and b"\0" not in one.raw, default=""
+        )
         text = str(decoded).removeprefix("\ufeff").encode().rstrip(b"\x1a")  # the end-of-file mark of DOS
         if b"\0" in text:
             raise InputError("it is neither text nor an NPY, NPZ, MAT, XLSX or gzip file, or it is damaged")
