@@ -40,8 +40,8 @@ class Precision(NamedTuple):
     tolerance_db: float
     """On the cost."""
     inside: float = 0.0
-    """If above 0, the answer is a trial that is feasible, and the search aims this many nats inside. Otherwise the
-    answer may be extrapolated from one near by."""
+    """If above 0, the answer is a trial that is feasible, and the search aims up to this many nats inside. Otherwise
+    the answer may be extrapolated from one near by."""
 
 
 class Calibration(NamedTuple):
@@ -84,7 +84,8 @@ def calibrate(
             break
         if miss(trial) > 0 and trial.cost_db > to_beat_db:
             return Calibration(math.inf, math.inf, guess, None, trial)
-        step_db = min(max(slopes.margin * (miss(trial) + inside), -_LONGEST_STEP_DB), _LONGEST_STEP_DB)
+        spare = inside / max(1.0, 2 * inside * steady.cost / tolerance_db)  # or a trial that hit it would cost too much
+        step_db = min(max(slopes.margin * (miss(trial) + spare), -_LONGEST_STEP_DB), _LONGEST_STEP_DB)
         previous, margin_db = trial, margin_db + step_db
         if feasible and infeasible:
             if (width_db := feasible.margin_db - infeasible.margin_db) < tolerance_db / 4 + 0.008 * guess.margin:
