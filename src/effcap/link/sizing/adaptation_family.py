@@ -37,6 +37,9 @@ class AdaptationFamily(PolicyFamily):
         csi = csi_model_of(link.channel, allocator, CsiRequest(violation=link.target.violation, usual_rate=usual_rate))
         self._optimiser = Optimiser(csi, link.signal, allocator, rate_map_for(csi, allocator, link.fading), 2e4)
         self._is_constant = link.policy == "constant"
+        self.saturates = self._is_constant and link.radio.peak_db is not None
+        if self.saturates:  # at the cap only the rate is left to choose, and few rates may serve
+            self.steps = (2.0, 2.0, 1.0, 0.5, 0.25)
 
     def first_shape(self, fade: float) -> AdaptationTuning:
         return AdaptationTuning(

@@ -74,7 +74,8 @@ class Sizer:
     def calibrated(self, shape: Hashable, start_db: float, purpose: int, to_beat_db: float = math.inf) -> Calibration:
         """The margin that meets this purpose's aim."""
         self.family.clip, self._peak_power = math.inf, 0.0
-        precision = _ON_A_TRACE if self.link.fading.is_measured else Precision(TOLERANCE_DB)
+        inside = _ON_A_TRACE.inside * self.family.saturates
+        precision = _ON_A_TRACE if self.link.fading.is_measured else Precision(TOLERANCE_DB, inside)
         found = calibrate(
             lambda margin_db: self.trial(shape, margin_db, purpose),
             self.seen_aim(purpose),

@@ -44,6 +44,8 @@ class PolicyFamily(ABC):
     """Of the compass search among its shapes."""
     clip = math.inf
     """Powers above this are too rare to matter. A family that has no peak of its own takes it for one."""
+    saturates = False
+    """Whether a greater margin may change nothing, so that no feasible member can be inferred from one near by."""
     has_ceiling = False
     """Whether it must set a peak of its own, since no plain run shows which powers are too rare to matter."""
 
