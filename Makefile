@@ -11,10 +11,10 @@ demo: .venv/.base
 	$(BIN)/effcap solve --signal 16qam --fading rayleigh --snr-db 10 --theta 0.1
 
 test: .venv/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m 'not slow'
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m 'not slow'
 
 test-slow: .venv/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

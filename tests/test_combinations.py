@@ -40,7 +40,8 @@ def design(row, **more):
 
 @functools.cache
 def designed(row):
-    return design(row)
+    """At a violation of 0.1, a queue on sub-channels remembers too long for episodes."""
+    return design(row, **{"violation": 1e-3} if row == "Subcarriers or streams" else {})
 
 
 TRIES = {

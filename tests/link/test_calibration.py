@@ -34,6 +34,11 @@ def test_a_smooth_root_is_found_to_a_tenth_of_a_decibel(start_db):
     assert (found.cost_db, trials <= 12) == (pytest.approx(15, abs=0.1), True)
 
 
+def test_a_steep_cost_is_found_from_the_feasible_side():
+    found, _ = searched(lambda db: min(10 ** (-db / 10), 1), lambda db: db, Precision(0.03, 0.05))
+    assert 30 <= found.margin_db <= 30.03
+
+
 def test_at_a_jump_the_feasible_side_is_taken():
     found, _ = searched(lambda db: 0.1 if db < 7.3 else 0.0, lambda db: db, Precision(0.03, 0.05))
     assert 7.3 <= found.margin_db < 7.34
