@@ -34,12 +34,14 @@ if TYPE_CHECKING:
     from effcap.files.channels.fadings import read_markov as read_markov
     from effcap.files.channels.fadings import read_trace as read_trace
     from effcap.files.channels.matrices import read_csi as read_csi
+    from effcap.files.policies.save_controller import save_controller as save_controller
     from effcap.files.policies.saving import load_policy as load_policy
     from effcap.files.policies.saving import save_policy as save_policy
     from effcap.files.signals.constellations import read_constellation as read_constellation
     from effcap.files.signals.error_curves import read_error_curves as read_error_curves
     from effcap.files.signals.rate_tables import read_rate_table as read_rate_table
     from effcap.files.traffic.packets import read_traffic as read_traffic
+    from effcap.link.controller.result import Controller as Controller
     from effcap.link.questions.design import design as design
     from effcap.link.questions.design import max_rate as max_rate
     from effcap.link.questions.explain import Explanation as Explanation
@@ -146,6 +148,8 @@ _HOME_OF = {
     "read_error_curves": "files.signals.error_curves",
     "explain": "link.questions.explain",
     "Explanation": "link.questions.explain",
+    "save_controller": "files.policies.save_controller",
+    "Controller": "link.controller.result",
     "FirmwareTable": "link.tables.firmware",
 }
 __all__ = sorted(_HOME_OF)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from effcap.channels.knowledge import PERFECT
+from effcap.channels.knowledge import PERFECT, ReportTiming
 from effcap.fading.base import Fading
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, Integers
 
 BLOCK = 1 << 16
 _GAINS_IN_A_BLOCK = 1 << 19
@@ -28,6 +28,16 @@ class Frames(NamedTuple):
     """The true power gains: one a frame, or by (frame, subcarrier, stream)."""
     seen: Any
     """What the transmitter sees: gains, or indices into the channel's `states`."""
+    origins: Integers = np.zeros(1, np.int64)
+    """The block is this many equal runs of successive frames. These are the numbers of their first frames."""
+    past: Floats = np.empty(0)
+    """With reports: the one gain that was seen in each of the frames before the block."""
+
+    def clock(self, period: int, lag: int = 0) -> Integers:
+        """(Each frame's number − `lag`) modulo `period`."""
+        count = len(self.gains) // len(self.origins)
+        cycles = np.tile(np.arange(period), count // period + 2)
+        return np.lib.stride_tricks.sliding_window_view(cycles, count)[(self.origins - lag) % period].ravel()
 
 
 class LongRunTail(NamedTuple):
@@ -67,6 +77,9 @@ class Channel(ABC):
     knowledge = PERFECT
     age: float = 0
     """The frames until the transmitter sees a frame's true gains: inf for never."""
+    timing = ReportTiming()
+    is_reported = False
+    """Whether what it gives as seen is each frame's own report, to which no error is added."""
 
     def __init__(self, fading: Fading) -> None:
         self.fading = fading
@@ -77,6 +90,20 @@ class Channel(ABC):
     def draw(self, number: int, rng: np.random.Generator) -> Frames:
         """The block with this number."""
 
+    def origins(self, number: int) -> Integers:
+        """As in `Frames`, for the block with this number."""
+        return np.array([number * self.block])
+
+    def frames(self, number: int, rng: np.random.Generator, count: int | None = None) -> Frames:
+        """The block, or its first `count` frames, placed in time."""
+        gains, seen, _, past = self.draw(number, rng)
+        return Frames(gains[:count], seen[:count], self.origins(number), past)
+
+    def ages(self, frames: Frames) -> Any:
+        """In frames, of what is seen: one number, or one for each frame."""
+        delay, period = self.timing
+        return delay + frames.clock(period, delay) if period > 1 else delay
+
     @property
     def truth(self) -> "Channel":
         """The same channel, as a transmitter that knows it sees it."""
@@ -86,7 +113,7 @@ class Channel(ABC):
         """The block as the transmitter believes it to be."""
         if self.knowledge.is_perfect:
             return frames
-        return Frames(frames.seen if self.states is None else self.states[frames.seen], frames.seen)
+        return frames._replace(gains=frames.seen if self.states is None else self.states[frames.seen])
 
     def scatter(self, rng: np.random.Generator) -> Any:
         """For a law: a block of the scattered part of its `paths`, by (frame, variable), each at mean power 1."""
@@ -113,7 +140,10 @@ class View(Channel, ABC):
         shared = (
             "fading description block length memory span is_independent doppler cycles states in_order wraps_around"
         )
-        vars(self).update({name: getattr(behind, name) for name in (*shared.split(), "knowledge", "age")})
+        vars(self).update({name: getattr(behind, name) for name in (*shared.split(), "knowledge", "age", "timing")})
+
+    def origins(self, number: int) -> Integers:
+        return self.behind.origins(number)
 
     @property
     def truth(self) -> Channel:

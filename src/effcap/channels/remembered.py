@@ -24,6 +24,9 @@ class Remembered(View):
             return frames
         frames = self.behind.draw(number, rng)
         if self._bytes < _MOST_BYTES:
-            self._kept[key] = Frames._make(map(read_only, frames)), rng.bit_generator.state
+            self._kept[key] = (
+                frames._replace(gains=read_only(frames.gains), seen=read_only(frames.seen)),
+                rng.bit_generator.state,
+            )
             self._bytes += frames.gains.nbytes + frames.seen.nbytes * (frames.seen is not frames.gains)
         return frames

@@ -21,7 +21,16 @@ SCENARIO = Option(
     "A TOML file whose keys are these options, or a name from `effcap scenarios`. Options given here replace its own.",
     form=Form.INPUT,
 )
-_KEYS = (*link.OPTIONS, options.EXPLAIN, options.JSON, *options.EXPORT, *options.FIRMWARE, *options.PLOTTING, VIEW)
+_KEYS = (
+    *link.OPTIONS,
+    options.EXPLAIN,
+    options.JSON,
+    *options.EXPORT,
+    *options.FIRMWARE,
+    *options.CONTROL,
+    *options.PLOTTING,
+    VIEW,
+)
 
 
 @command(*_KEYS, positional=SCENARIO)
@@ -38,7 +47,19 @@ def design(settings: Settings) -> None:
     saved, budget = output.export(settings, best), effcap.explain(best) if settings[options.EXPLAIN] else None
     if budget:
         compare(best)
-    output.emit(settings, ranking, *question.signals, question.fading, best.traffic, saved=saved, explanation=budget)
+    controller = None
+    if options.CONTROLLER in settings:
+        controller = effcap.save_controller(best, settings[options.CONTROLLER], **link.controller_keywords(settings))
+    output.emit(
+        settings,
+        ranking,
+        *question.signals,
+        question.fading,
+        best.traffic,
+        saved=saved,
+        controller=controller,
+        explanation=budget,
+    )
     output.plot(
         settings,
         lambda plots: plots.plot_explanation(budget) if budget and not view else link.picture(plots, best, view),

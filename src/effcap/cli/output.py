@@ -48,8 +48,16 @@ def check_export(settings: Settings) -> None:
     """Refuse a table's size without a table, before the work is done."""
     if options.SAVE not in settings and (options.POINTS in settings or options.TOLERANCE in settings):
         raise InputError("--points and --tolerance size the table that --save writes, so they need --save")
-    if options.SAVE not in settings and any(one in settings for one in options.FIRMWARE):
-        raise InputError("--power-step and --margin shape the table that --save writes, so they need --save")
+    if options.CONTROLLER not in settings and (options.MAX_BYTES in settings or options.NO_ADAPT in settings):
+        raise InputError("--max-bytes and --no-adapt shape what --controller writes, so they need --controller")
+    has_step = options.POWER_STEP in settings and options.CONTROLLER not in settings
+    if options.SAVE not in settings and (has_step or options.MARGIN in settings):
+        raise InputError(
+            "--power-step and --margin shape the table that --save writes, so they need --save; --controller takes "
+            "the first too"
+        )
+    if options.SAVE in settings and settings.peek(options.SAVE) == settings.peek(options.CONTROLLER):
+        raise InputError("--save and --controller name the same file; give each its own")
     is_header = str(settings.peek(options.SAVE)).lower().endswith(".h")
     if (is_header or options.MARGIN in settings) and options.POWER_STEP not in settings:
         raise InputError("a header and a margin are for firmware, so they need a design's --power-step")

@@ -14,7 +14,7 @@ from effcap.support.settings import Settings
 
 SAVED = Option(
     "saved",
-    "A JSON file or a table for firmware, from --save. Or solve first, with --signal, --fading, --snr-db and --theta.",
+    "A file from --save or --controller. Or solve first, with --signal, --fading, --snr-db and --theta.",
     form=Form.INPUT,
 )
 DELAY = Option("delay", "A deadline to add to the table, as in 10ms or 10frames.", "7frames")

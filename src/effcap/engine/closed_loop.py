@@ -16,7 +16,7 @@ from effcap.engine.step import judge_for, step_for
 from effcap.engine.tails import BATCHES, Tail, bins_of, empty_histograms
 from effcap.engine.trimmed import Trimmed
 from effcap.phy.losses import Tries
-from effcap.policies.base import GainPolicy, never
+from effcap.policies.base import GainPolicy, never, stateless
 from effcap.support.arrays import Floats, Integers
 from effcap.traffic.framing import NO_PACKETS, Arrivals, Framed, joined
 
@@ -34,7 +34,7 @@ class ClosedLoop:
         self.allocator = own.allocator
         is_decodable = own.is_decodable and channel.knowledge.is_perfect and receiver.is_prompt
         retransmit = never if is_decodable else own.retransmit
-        step = step_for(own.decide, retransmit, judge_for(None if is_decodable else own.allocator.helpers))
+        step = step_for(own.decide, retransmit, own.update, judge_for(None if is_decodable else own.allocator.helpers))
         self._loop, self._phy = loop.serve.calling(_step=step), Phy(own.allocator.tables, receiver.decoder)
         self.setup = Setup(
             loss_probability=float(receiver.loss_probability),
@@ -49,7 +49,10 @@ class ClosedLoop:
             age=float(channel.age),
             pads=own.ignores_queue and not traffic.has_packets,
             is_decodable=is_decodable,
+            least_power=float(scenario.least_power),
+            has_own_queue=own.has_own_queue,
         )
+        self._tables = own.start()
         self._arrivals = Arrivals(traffic, scenario.frame or 1.0, scenario.deadline, rng)
         self._waiting, self._queue, self._stride = NO_PACKETS, np.zeros(1, QUEUE), 64
         self._tallies, self._delays, self._backlogs = np.zeros(BATCHES, TALLY), empty_histograms(), empty_histograms()
@@ -59,7 +62,8 @@ class ClosedLoop:
     def _empty_buffers(self) -> Buffers:
         slots = MOST_PROCESSES * (self.setup.most_attempts > 1) + self.setup.round_trip + 1
         sums = np.zeros((slots, math.prod(self.scenario.channel.fading.shape or ())))
-        return Buffers(np.zeros(slots, BLOCK), sums, np.zeros(0, PIECE), np.zeros((3, 0)))
+        feedback = np.zeros(self.setup.round_trip * (self._policy.update is not stateless), np.int64)
+        return Buffers(np.zeros(slots, BLOCK), sums, np.zeros(0, PIECE), np.zeros((3, 0)), feedback)
 
     @property
     def late(self) -> float:
@@ -71,12 +75,18 @@ class ClosedLoop:
         """If it `records`."""
         return Trace._make(self._record)
 
-    def prepare(self, frames: Frames, rng: np.random.Generator, luck: Floats | None = None) -> Drawn:
-        """All that can be done for a block before the queue reaches it. By default its `luck` is drawn."""
+    def prepare(self, frames: Frames, rng: np.random.Generator, error_draws: Floats | None = None) -> Drawn:
+        """All that can be done for a block before the queue reaches it. By default its `error_draws` is drawn."""
         channel, seen = self.scenario.channel, self.scenario.channel.as_seen(frames)
         observed = self._policy.observe(channel, seen, rng)
-        luck = self.scenario.receiver.luck(len(frames.gains), rng) if luck is None else luck
-        return Drawn(observed, observed.gains if seen is frames else self.allocator.view(frames.gains), luck)
+        error_draws = self.scenario.receiver.error_draws(len(frames.gains), rng) if error_draws is None else error_draws
+        truth = (
+            observed.gains if seen is frames and not self._policy.reads_reports else self.allocator.view(frames.gains)
+        )
+        tdd = self.scenario.tdd
+        return Drawn(
+            observed, truth, error_draws, np.empty(0) if tdd.is_full else tdd.shares[frames.clock(len(tdd.pattern))]
+        )
 
     def serve_episodes(self, block: Drawn, length: int, skipped: int, packets: Framed, tags: Integers) -> Any:
         """A tally for each episode of the block, which starts empty after `skipped` frames. Threads may share this."""
@@ -85,7 +95,7 @@ class ClosedLoop:
         counts = Counts(tallies, delays, backlogs, np.zeros(len(self._powers)), self._record)
         buffers, spans = _with_packets(self._empty_buffers(), 0, packets), Spans(skipped, length, length, True)
         self._loop(
-            self.setup, self._policy.tables, self._phy, buffers, block, spans, packets, np.zeros(1, QUEUE), counts
+            self.setup, self._policy.start(), self._phy, buffers, block, spans, packets, np.zeros(1, QUEUE), counts
         )
         return tallies
 
@@ -102,7 +112,7 @@ class ClosedLoop:
             buffers = _with_packets(self._buffers, int(queue["pieces"]), new)
             self._loop(
                 self.setup,
-                self._policy.tables,
+                self._tables,
                 self._phy,
                 buffers,
                 block,
@@ -149,6 +159,7 @@ class ClosedLoop:
             dropped_share=float(tally["dropped"].sum()) / (counted or math.nan),
             mean_delay=mean_delay,
             is_flooded=self.is_flooded or self._ends_behind(frames),
+            policy_state=self._tables,
         )
         delivered, spent = (float(tally[name].sum()) / frames for name in ("delivered", "spent"))
         return Run(tail, frames, delivered, spent, service, standard_error(tally["spent"], tally["frames"]))

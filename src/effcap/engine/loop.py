@@ -67,6 +67,7 @@ def serve(
             while queue.last < len(packets.ready) and packets.ready[queue.last] < start:
                 queue.last += 1
             queue.first, queue.waiting, queue.fresh, queue.blocks, queue.pieces = queue.last, 0.0, 0.0, 0, 0
+            queue.clock = 0
         for frame in range(start, stop):
             sent = _step(setup, tables, phy, buffers, frames, frame, packets, queue, tally, counts.delays)
             _count(setup, sent, queue, tally, counts)

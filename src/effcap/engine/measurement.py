@@ -1,6 +1,6 @@
 """What a run of the engine measured."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Service(NamedTuple):
     mean_delay: float
     is_flooded: bool
     """Whether the run was stopped because too many packets were waiting, or ended far behind its arrivals."""
+    policy_state: Any
+    """What the policy's `start` gave, as the run left it."""
 
 
 class Run(NamedTuple):

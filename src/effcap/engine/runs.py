@@ -39,8 +39,7 @@ def drawn_blocks(
 
     def block(number: int) -> _Block:
         rng, count = stream(seed, purpose, number), frames - number * channel.block
-        gains, seen = channel.draw(number, rng)
-        return prepare(Frames(gains[:count], seen[:count]), rng)
+        return prepare(channel.frames(number, rng, count), rng)
 
     return ordered_map(block, range(-(-frames // channel.block)), 1 if channel.in_order else workers)
 

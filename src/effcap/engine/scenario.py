@@ -8,6 +8,7 @@ from effcap.channels.base import Channel
 from effcap.phy.receiver import Receiver
 from effcap.policies.base import GainPolicy, Policy
 from effcap.traffic.base import Traffic
+from effcap.traffic.tdd import NO_TDD, Tdd
 
 SIMULATION, SEARCH, CALIBRATION, TUNING, EPISODES = range(5)
 """Purposes of random streams, so that no run is judged on frames that it was tuned on."""
@@ -31,6 +32,9 @@ class Scenario:
     deadline: float | None = None
     """In frames."""
     drop_late: bool = False
+    tdd: Tdd = NO_TDD
+    least_power: float = 0.0
+    """Of a frame that is not silent."""
 
     @property
     def bits_per_frame(self) -> float:
@@ -40,9 +44,8 @@ class Scenario:
     @property
     def is_open_loop(self) -> bool:
         """Whether each frame delivers what it would with any queue, and the transmitter knows what that is."""
-        return (
-            isinstance(self.policy, GainPolicy) and not self.traffic.has_packets and self.channel.knowledge.is_perfect
-        )
+        is_plain = self.tdd.is_full and not (self.least_power or self.traffic.has_packets)
+        return isinstance(self.policy, GainPolicy) and is_plain and self.channel.knowledge.is_perfect
 
 
 def stream(seed: int, purpose: int, number: int) -> np.random.Generator:

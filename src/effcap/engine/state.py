@@ -7,7 +7,7 @@ import numpy as np
 from effcap.jit import Records
 from effcap.phy.losses import Tries
 from effcap.phy.receiver import Decoder
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, Integers
 
 _COUNTERS = ("first", "last", "clock", "sent_at", "blocks", "pieces", "numbered")
 QUEUE = np.dtype([("waiting", "f8"), ("fresh", "f8"), *((name, "i8") for name in _COUNTERS)])
@@ -49,6 +49,8 @@ class Buffers(NamedTuple):
     sums: Floats
     pieces: Records
     shares: Floats
+    feedback: Integers
+    """For a policy that learns: by frame modulo the round trip, ± the attempts of the block that it sent."""
 
 
 class Phy(NamedTuple):
@@ -78,6 +80,8 @@ class Setup(NamedTuple):
     """Whether the policy fills its frames whatever the queue holds."""
     is_decodable: bool
     """Whether every block is within what its frame carries, so that only chance loses one."""
+    least_power: float
+    has_own_queue: bool
 
 
 class Drawn(NamedTuple):
@@ -85,7 +89,9 @@ class Drawn(NamedTuple):
 
     observed: Any
     gains: Any
-    luck: Floats
+    error_draws: Floats
+    symbol_shares: Floats
+    """By frame under TDD, and otherwise empty."""
 
 
 class Sent(NamedTuple):

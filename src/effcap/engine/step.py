@@ -26,14 +26,14 @@ from effcap.engine.tails import bin_of
 from effcap.jit import Record, helper, inlined
 from effcap.phy.allocators import Helpers
 from effcap.phy.decoding import Attempt, Decoded
-from effcap.policies.base import PADDED, Backlog
+from effcap.policies.base import ACK, NACK, PADDED, Backlog, Events
 from effcap.support.arrays import Floats
 from effcap.traffic.framing import Framed
 
 
 @functools.cache
-def step_for(decide: Any, retransmit: Any, judge: Any) -> Any:
-    """The step for a policy's two helpers, and for `judge_for` its allocator."""
+def step_for(decide: Any, retransmit: Any, update: Any, judge: Any) -> Any:
+    """The step for a policy's helpers, and for `judge_for` its allocator."""
 
     @inlined
     def step(
@@ -48,34 +48,46 @@ def step_for(decide: Any, retransmit: Any, judge: Any) -> Any:
         tally: Record,
         delays: Floats,
     ) -> Sent:
+        arrived, share = queue.last, frames.symbol_shares[np.uint64(frame)] if len(frames.symbol_shares) else 1.0
         _admit(setup, buffers.shares, packets, frame, queue, tally)
+        if len(buffers.feedback):
+            heard = buffers.feedback[queue.clock % setup.round_trip] * (queue.clock > setup.round_trip)
+            feedback = ACK * (heard > 0) + NACK * (heard < 0)
+            events = Events(frame, queue.clock, arrived, queue.last, setup.steady_bits, feedback, abs(heard))
+            update(tables, frames.observed, packets, events)
         if queue.blocks and setup.drop_late:
             forget_dropped(buffers, queue)
         place, pending, held = take_feedback(setup, buffers, queue) if queue.blocks else (0, 0, 0.0)
-        sent, power, view = Sent(0.0, 0.0, False, -1, 0), 0.0, _view(setup, buffers.shares, frame, queue, held)
+        sent, power, view = Sent(0.0, 0.0, False, -1, 0), 0.0, _view(setup, buffers.shares, frame, queue, held, share)
         owed = Framed(packets.times, buffers.shares[OWED], packets.ready, packets.due)
-        if pending:
+        # A block keeps its MCS, so it must fit this slot's symbols.
+        if pending and buffers.blocks[place].bits <= buffers.blocks[place].coded * share * (1 + 1e-9):
             power = retransmit(
                 tables, frames.observed, owed, view, as_pending(setup, buffers.blocks[place], pending, queue)
             )
         is_new = power == 0
-        if is_new and view.fresh > 0 and pending < MOST_PROCESSES:
+        if is_new and share > 0 and (view.fresh > 0 or setup.has_own_queue) and pending < MOST_PROCESSES:
             power, bits, coded = decide(tables, frames.observed, owed, view)
             if bits == 0:
-                power, sent = 0.0, Sent(power * setup.pads, 0.0, False, -1, 0)
+                power, sent = 0.0, Sent(max(power, setup.least_power * (power > 0)) * setup.pads, 0.0, False, -1, 0)
             place, block = queue.blocks, buffers.blocks[queue.blocks]
             block.number, block.attempts, block.streams, block.bits, block.coded = queue.numbered, 0, 0, bits, coded
+        attempts = 0
         if power > 0:
-            block = buffers.blocks[place]
+            block, power = buffers.blocks[place], max(power, setup.least_power)
             outcome = judge(setup, phy, frames.gains, frames.observed.gains, frame, power, block, buffers.sums[place])
-            sent = Sent(power, block.bits, frames.luck[np.uint64(frame)] < outcome.error, block.number, block.streams)
+            sent = Sent(
+                power, block.bits, frames.error_draws[np.uint64(frame)] < outcome.error, block.number, block.streams
+            )
             block.attempts, block.sent_at, block.snr = block.attempts + 1, queue.clock, outcome.snr
-            queue.sent_at = queue.clock
+            queue.sent_at, attempts = queue.clock, block.attempts
             count_attempt(setup, block.attempts, sent.is_lost, outcome.is_unseen, tally)
             if is_new:
                 _take(setup, buffers, packets, frame, sent, queue, tally, delays)
             else:
                 _sent_again(setup, buffers, packets, frame, place, sent.is_lost, queue, tally, delays)
+        if len(buffers.feedback):
+            buffers.feedback[queue.clock % setup.round_trip] = -attempts if sent.is_lost else attempts
         _settle(buffers, queue)
         return sent
 
@@ -125,14 +137,14 @@ def _admit(setup: Setup, shares: Floats, packets: Framed, frame: int, queue: Rec
 
 
 @inlined
-def _view(setup: Setup, shares: Floats, frame: int, queue: Record, held: float) -> Backlog:
+def _view(setup: Setup, shares: Floats, frame: int, queue: Record, held: float, share: float) -> Backlog:
     if setup.pads:
-        return Backlog(frame, PADDED, 0, 0, 0.0, PADDED)
+        return Backlog(frame, PADDED, 0, 0, 0.0, PADDED, share)
     first = queue.first
     while first < queue.last and shares[OWED, np.uint64(first)] <= 0:
         first += 1
     left = shares[OWED, np.uint64(first)] if first < queue.last else 0.0
-    return Backlog(frame, queue.fresh + held, first, queue.last, left, queue.fresh)
+    return Backlog(frame, queue.fresh + held, first, queue.last, left, queue.fresh, share)
 
 
 @inlined

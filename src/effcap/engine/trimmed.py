@@ -53,10 +53,10 @@ def _decider(spend: Any) -> Any:
     @helper
     def decide(allocator: Any, offers: _Offers, packets: Framed, queue: Backlog) -> Decision:
         power, bits = offers.powers[queue.frame], offers.bits[queue.frame]
-        if bits <= queue.waiting:
-            return Decision(power if bits > 0 else 0.0, bits, bits)
-        least = spend(allocator, offers.gains, queue.frame, queue.waiting, 0.0, math.inf)[0]
-        return Decision(min(power, least) if least > 0 else power, queue.waiting, queue.waiting)
+        if bits * queue.share <= queue.waiting:
+            return Decision(power if bits > 0 else 0.0, bits * queue.share, bits)
+        least = spend(allocator, offers.gains, queue.frame, queue.waiting / queue.share, 0.0, math.inf)[0]
+        return Decision(min(power, least) if least > 0 else power, queue.waiting, queue.waiting / queue.share)
 
     decide.__qualname__ += spend.__name__
     return decide

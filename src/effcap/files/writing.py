@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -74,3 +75,8 @@ def write_mat(path: PathLike, variables: Mapping[str, Any]) -> None:
 
     with writing(path) as scratch:
         savemat(scratch, {name: value for name, value in variables.items() if value is not None}, oned_as="column")
+
+
+def c_name(stem: str, prefix: str) -> str:
+    """What a C header's names start with: its file's, after the `prefix` if that does not start with a letter."""
+    return re.sub(r"^(?![a-z])", prefix, re.sub(r"[^a-z0-9]+", "_", stem.lower()))

@@ -23,18 +23,34 @@ from effcap.signals.short_packet import ShortPacket
 from effcap.solvers.adaptation.solver import ADAPTIVE_POLICIES, require_adaptive_policy
 from effcap.solvers.scalar.named_policies import NAMED_POLICIES
 from effcap.solvers.setting import allocated
-from effcap.support import options
+from effcap.support import options, units
 from effcap.support.arrays import Floats
-from effcap.support.errors import InputError, warn
-from effcap.support.names import choose, option
+from effcap.support.checks import Range, real
+from effcap.support.errors import InputError, about, warn
+from effcap.support.names import choose, option, parse_options
 from effcap.support.options import checked_record
 from effcap.support.threads import worker_count
 from effcap.traffic.base import Steady, Traffic
 from effcap.traffic.registry import as_traffic
 from effcap.traffic.requirement import Requirement
+from effcap.traffic.tdd import NO_TDD, Tdd
 
-BACKLOG = "backlog"
-LINK_POLICIES = (*NAMED_POLICIES, BACKLOG)
+BACKLOG, OUTER_LOOP = "backlog", "outer-loop"
+LINK_POLICIES = (*NAMED_POLICIES, BACKLOG, OUTER_LOOP)
+_CONSTANT_POWER = ("constant", OUTER_LOOP)
+_TARGET_BLER = Range(1e-6, 0.9, "from 1e-6 to 0.9")
+
+
+def policy_named(name: Any) -> tuple[str, float | None]:
+    """One of `LINK_POLICIES`, and the outer loop's target BLER if the name gives it."""
+    with about("policy"):
+        if (
+            not isinstance(name, str)
+            or (policy := choose("policy", name.partition(":")[0], LINK_POLICIES)) != OUTER_LOOP
+        ):
+            return choose("policy", name, LINK_POLICIES), None
+        target = units.quantity(f"target in {name!r}", parse_options(name, ["target"]).get("target"), units.FRACTION)
+        return policy, target if target is None else real("target", target, _TARGET_BLER)
 
 
 class Waveform(NamedTuple):
@@ -45,6 +61,7 @@ class Waveform(NamedTuple):
     gap_db: float
     packet_error: float | None
     allocation: str
+    tdd: Tdd = NO_TDD
 
 
 class Load(NamedTuple):
@@ -102,6 +119,9 @@ class Link(NamedTuple):
     may_tilt: bool = True
     """Whether a rare violation may be measured by importance sampling."""
     warm: WarmStart | None = None
+    tdd: Tdd = NO_TDD
+    target_bler: float | None = None
+    """The outer loop's, if it is not sought."""
 
     @property
     def receiver(self) -> Receiver:
@@ -111,18 +131,20 @@ class Link(NamedTuple):
     @property
     def adapts_mcs(self) -> bool:
         """Whether the policy must choose its MCS as well as its power, and so its BLER."""
-        return not (self.channel.knowledge.is_perfect and self.receiver.is_prompt) or self.receiver.has_curves
+        is_sure = self.channel.knowledge.is_perfect and self.receiver.is_prompt and self.policy != OUTER_LOOP
+        return not is_sure or self.receiver.has_curves
 
     @property
     def is_equal(self) -> bool:
         """Whether a frame's sub-channels all get the same power."""
-        return self.allocation == "equal" or self.policy == "constant"
+        return self.allocation == "equal" or self.policy in _CONSTANT_POWER
 
-    def with_policy(self, policy: str) -> "Link":
+    def with_policy(self, name: str) -> "Link":
         """The link under another policy. Constant power does not steer its antennas."""
-        fading = self.fading.at_equal_power() if policy == "constant" else self.fading
+        policy, target_bler = policy_named(name)
+        fading = self.fading.at_equal_power() if policy in _CONSTANT_POWER else self.fading
         channel = self.channel if fading is self.fading else self.channel_on(fading)
-        return self._replace(policy=policy, channel=channel)
+        return self._replace(policy=policy, channel=channel, target_bler=target_bler)
 
     def channel_on(self, fading: Fading) -> Channel:
         """Other fading, which moves and is seen as the link's own is."""
@@ -130,8 +152,9 @@ class Link(NamedTuple):
 
     @property
     def has_feedback(self) -> bool:
-        """Whether what is sent depends on the queue."""
-        return self.traffic is not None or self.policy not in NAMED_POLICIES
+        """Whether what is sent depends on more than the gain: on the queue, the clock or the radio's least power."""
+        is_plain = self.traffic is None and self.tdd.is_full and self.radio.min_power_dbm is None
+        return not is_plain or self.policy not in NAMED_POLICIES
 
     def scenario(self, policy: Policy, rate: float) -> Scenario:
         """The link under this policy."""
@@ -144,6 +167,8 @@ class Link(NamedTuple):
             frame=self.frame,
             deadline=self.target.deadline(rate, self.frame),
             drop_late=self.drop_late,
+            tdd=self.tdd,
+            least_power=self.radio.least_power,
         )
 
     @property
@@ -170,6 +195,8 @@ class Link(NamedTuple):
             traffic=self.traffic,
             drop_late=self.drop_late,
             round_trip=self.round_trip,
+            tdd=self.tdd,
+            least_power=self.radio.least_power,
         )
 
 
@@ -191,9 +218,20 @@ def build_link(
     target, supply = checked_record(target, "violation"), checked_record(supply, "amplifier_efficiency")
     frame = None if waveform.frame is None else options.FRAME.checked(waveform.frame)
     sent, frame = _framed(as_signal(waveform.signal), radio.bandwidth, frame, waveform.packet_error)
-    policy = choose("policy", search.policy or ("optimal" if load.traffic is None else BACKLOG), LINK_POLICIES)
+    if None not in (radio.min_power_dbm, radio.peak_limit_dbm) and radio.min_power_dbm > radio.peak_limit_dbm:  # type: ignore[operator]
+        raise InputError(
+            f"{option('min_power_dbm')} is {radio.min_power_dbm:g} dBm, above the cap of {radio.peak_limit_dbm:g} dBm; "
+            "it must be at most that",
+            "min_power_dbm",
+        )
+    policy, target_bler = policy_named(search.policy or ("optimal" if load.traffic is None else BACKLOG))
     knowledge, trip = as_knowledge(feedback.knowledge), feedback.round_trip
-    law, is_equal = allocated(as_fading(fading).in_band(radio.bandwidth), waveform.allocation, policy, knowledge)
+    law, is_equal = allocated(
+        as_fading(fading).in_band(radio.bandwidth),
+        waveform.allocation,
+        "constant" if policy in _CONSTANT_POWER else policy,
+        knowledge,
+    )
     if law.is_measured and law.interval is None:
         raise InputError(
             f"{law.name} needs the time between its samples, as {option('interval')}"
@@ -227,16 +265,18 @@ def build_link(
         allocation="equal" if is_equal and law.shape else "optimal",
         harq=options.HARQ.checked(feedback.harq),
         round_trip=1 if trip is None else max(math.ceil(options.ROUND_TRIP.checked(trip) / frame - 1e-9), 1),
+        tdd=waveform.tdd,
+        target_bler=target_bler,
     )
     if link.round_trip > LONGEST_ROUND_TRIP:
         raise InputError(
             f"round_trip is {link.round_trip:,} frames; at most {LONGEST_ROUND_TRIP:,} are allowed", "round_trip"
         )
-    link.receiver.require_losses(knowledge.is_perfect)
+    link.receiver.require_losses(knowledge.is_perfect and policy != OUTER_LOOP)
     if trip is not None and not (link.adapts_mcs or link.receiver.loss_probability):
         warn(f"{option('round_trip')} has no effect: with perfect knowledge, {link.signal.name} loses no frame")
     if link.adapts_mcs:
-        require_adaptive_policy(policy, (*ADAPTIVE_POLICIES, BACKLOG))
+        require_adaptive_policy(policy, (*ADAPTIVE_POLICIES, BACKLOG, OUTER_LOOP))
     return link
 
 

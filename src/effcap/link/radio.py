@@ -13,6 +13,7 @@ class Radio(NamedTuple):
     path_loss_db: float
     noise_figure_db: float
     peak_limit_dbm: float | None
+    min_power_dbm: float | None = None
 
     @property
     def unit_dbm(self) -> float:
@@ -23,6 +24,11 @@ class Radio(NamedTuple):
     def peak_db(self) -> float | None:
         """The cap in the solver's units."""
         return None if self.peak_limit_dbm is None else self.peak_limit_dbm - self.unit_dbm
+
+    @property
+    def least_power(self) -> float:
+        """Of a frame that is not silent, in units of the noise."""
+        return 0.0 if self.min_power_dbm is None else 10 ** ((self.min_power_dbm - self.unit_dbm) / 10)
 
     def in_dbm(self, power: float) -> float:
         """A power in the solver's units, as it is sent."""
@@ -36,6 +42,16 @@ class Supply(NamedTuple):
     amplifier_efficiency: float = 1.0
     min_bits_per_joule: float | None = None
     sleep_power: float | None = None
+    battery: float | None = None
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the power drawn is asked about."""
+        return self.circuit_power is not None or self.battery is not None
+
+    def life(self, drawn: float | None) -> float | None:
+        """The battery's, in seconds."""
+        return None if self.battery is None or drawn is None else self.battery / drawn
 
     def drawn(self, average_dbm: float, awake_share: float = 1.0) -> float:
         """The mean watts."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
-from effcap.link.link import LINK_POLICIES, Link
+from effcap.link.link import OUTER_LOOP, Link, policy_named
 from effcap.link.reports.comparisons import BASELINES, Comparisons
 from effcap.link.reports.diagnostics import diagnose
 from effcap.link.reports.sentences import about_the_violation, against_others, assumptions_of
@@ -19,14 +19,15 @@ from effcap.queueing.plan import Plan
 from effcap.queueing.playback import Playback, play
 from effcap.queueing.simulation import Simulation
 from effcap.signals.base import Signal
-from effcap.support import options
+from effcap.support import options, units
 from effcap.support.caching import computed_once
 from effcap.support.display import Displayed, Figure, jsonable, show
 from effcap.support.errors import InputError, warn
-from effcap.support.names import choose
+from effcap.support.names import with_option
 from effcap.support.source import source_warnings
 from effcap.traffic.base import Traffic
 from effcap.traffic.requirement import Requirement
+from effcap.traffic.tdd import NO_TDD
 
 _MUCH_DB = 1.0
 
@@ -70,6 +71,13 @@ class Design(WithLosses, Displayed):
     """The mean watts, if a circuit power was given."""
     bits_per_joule: float | None
     """The rate over the power drawn, if a circuit power was given."""
+    battery_life: float | None = None
+    """In seconds, if a battery was given."""
+    min_power_dbm: float | None = None
+    tdd: str | None = None
+    direction: str | None = None
+    target_bler: float | None = None
+    """The outer loop's."""
     found: str = "average_dbm"
     """The attribute that was sought."""
     power_range_dbm: tuple[float, float] | None = None
@@ -97,6 +105,9 @@ class Design(WithLosses, Displayed):
         Figure("fading", "Fading"),
         Figure("doppler", "Doppler", "Hz"),
         Figure("policy", "Policy"),
+        Figure("target_bler", "Target BLER"),
+        Figure("tdd", "TDD pattern"),
+        Figure("direction", "Direction"),
         Figure("traffic", "Traffic"),
         Figure("rate", "Rate", "bit/s"),
         Figure("found", None),
@@ -114,10 +125,11 @@ class Design(WithLosses, Displayed):
         *LOSS_FIGURES[2:],
         Figure("drawn_power", "Power drawn", "W"),
         Figure("bits_per_joule", "Energy efficiency", "bit/J"),
+        Figure("battery_life", "Battery life", "s"),
         Figure("power_range_dbm", "Powers that meet the floor", "dBm"),
         *(Figure(name, None) for name in ("bandwidth", "frame", "path_loss_db", "noise_figure_db", "solution")),
         *(Figure(name, None) for name in ("method", "confirmation", "independent", "assumptions", "warnings")),
-        *(Figure(name, None) for name in ("drop_late", "awake_share", "peak_share")),
+        *(Figure(name, None) for name in ("drop_late", "awake_share", "peak_share", "min_power_dbm")),
     )
 
     def run(self, gains: ArrayLike, *, traffic: Any = None, seen: ArrayLike | None = None, seed: int = 0) -> Playback:
@@ -128,10 +140,11 @@ class Design(WithLosses, Displayed):
         Args:
             gains: Linear power gains.
             traffic: A `PacketTrace`, which is played once. By default the design's own traffic is drawn.
-            seen: For a design with estimates, their power gains. Stale knowledge is taken from `gains`.
+            seen: For a design with estimates, their power gains. With reports or stale knowledge, the reported gain
+                of every frame, of which only those that are measured are read. By default they follow from `gains`.
             seed: For the traffic and for random losses.
         """
-        return play(self.plan, gains, traffic, seen, seed)
+        return play(self, gains, traffic, seen, seed)
 
     @property
     def lower_bound_dbm(self) -> float:
@@ -143,12 +156,11 @@ class Design(WithLosses, Displayed):
 
         With a sleep power this compares all that is drawn. It is computed on first use.
         """
-        other = choose("policy", policy, LINK_POLICIES)
-        return (
-            0.0
-            if other == self.policy
-            else float(self._comparisons.baseline_db(other) - self._comparisons.cost_db(self))
-        )
+        other, target_bler = policy_named(policy)
+        if other == self.policy and target_bler in (None, self.target_bler):
+            return 0.0
+        name = other if target_bler is None else with_option(other, target=target_bler)
+        return float(self._comparisons.baseline_db(name) - self._comparisons.cost_db(self))
 
     @computed_once
     def free_cap_dbm(self) -> float | None:
@@ -160,10 +172,11 @@ class Design(WithLosses, Displayed):
 
     @property
     def _has_feedback(self) -> bool:
-        return self.traffic is not None or self.solution is None
+        return self.solution is None or parts_of(self)[0].has_feedback
 
     def _savings(self) -> dict[str, float]:
-        others = BASELINES if self.policy != "constant" else ()
+        others: tuple[str, ...] = BASELINES if self.policy not in ("constant", OUTER_LOOP) else ()
+        others += (OUTER_LOOP,) * self.knowledge.startswith("report")
         return {policy: self.saving_db(policy) for policy in others if policy != self.policy}
 
     def to_dict(self) -> dict[str, Any]:
@@ -183,10 +196,12 @@ class Design(WithLosses, Displayed):
 
     def _own_rows(self) -> list[tuple[str, str]]:
         unseen = self.confirmation is not None and not self.confirmation.tail(self.requirement.deadline).observed[0]
-        return [
-            (label, f"< {text}" if unseen and label == "Violation measured" else text)
-            for label, text in self._without_idle_losses(super()._rows())
-        ]
+        rows = dict(self._without_idle_losses(super()._rows()))
+        if unseen:
+            rows["Violation measured"] = f"< {rows['Violation measured']}"
+        if self.battery_life:
+            rows["Battery life"] = units.long_time(self.battery_life)
+        return list(rows.items())
 
     def _remarks(self) -> list[str]:
         remarks = about_the_violation(self)
@@ -212,7 +227,7 @@ def make_design(
         solution.average_power, solution.peak_power, 1 - solution.silent_probability
     )
     average_dbm, own_warnings = radio.in_dbm(spent.average), [*performance.warnings, *diagnose(link, rate, spent)]
-    drawn = None if link.supply.circuit_power is None else link.supply.drawn(average_dbm, spent.awake_share)
+    drawn = link.supply.drawn(average_dbm, spent.awake_share) if link.supply.is_given else None
     made_for = link.requirement(rate, performance.method)
     for text in own_warnings:
         warn(text)
@@ -236,7 +251,7 @@ def make_design(
         path_loss_db=radio.path_loss_db,
         noise_figure_db=radio.noise_figure_db,
         average_dbm=average_dbm,
-        peak_dbm=radio.in_dbm(spent.peak),
+        peak_dbm=radio.in_dbm(max(spent.peak, radio.least_power)),
         snr_db=10 * math.log10(spent.average),
         traffic=link.traffic,
         drop_late=link.drop_late,
@@ -246,6 +261,11 @@ def make_design(
         theta=solution and solution.theta,
         solution=solution,
         bits_per_joule=drawn and rate / drawn,
+        battery_life=link.supply.life(drawn),
+        min_power_dbm=radio.min_power_dbm,
+        tdd=None if link.tdd is NO_TDD else link.tdd.pattern,
+        direction=None if link.tdd is NO_TDD else link.tdd.direction,
+        target_bler=getattr(member.queue_policy, "target_bler", None),
         power_range_dbm=power_range_dbm,
         method=performance.method,
         confirmation=performance.confirmation,
@@ -256,7 +276,16 @@ def make_design(
         _made_of=(link._replace(warm=None), member, performance),
         requirement=made_for,
         plan=Plan(
-            link.signal, link.fading, link.tb, member.policy, solution, made_for, link.channel.knowledge.name, link.harq
+            link.signal,
+            link.fading,
+            link.tb,
+            member.policy,
+            solution,
+            made_for,
+            link.channel.knowledge.name,
+            link.harq,
+            radio.unit_dbm,
+            link.supply.drawn if link.supply.is_given else None,
         ),
     )
 

@@ -49,6 +49,8 @@ class Allocator(ABC):
     streams = 1
     is_equal = False
     """Whether all sub-channels get the same power."""
+    spread_over = 1
+    """The antennas among which equal power is shared."""
     helpers: Helpers
 
     @abstractmethod
@@ -163,7 +165,7 @@ class SubchannelAllocator(Allocator):
         self.signal, self.symbols, self.sharing, self.usual_power = signal, symbols, sharing, usual_power
         self.tables, self.most_bits = Wide(sharing, float(symbols)), sharing.most_rate * symbols
         self.streams, self.flat_map = sharing.streams, rate_map_of(signal, symbols * sharing.streams)
-        self.is_equal = bool(sharing.spread_over)
+        self.is_equal, self.spread_over = bool(sharing.spread_over), sharing.spread_over or sharing.streams
 
     def least_powers(self, gains: Floats, bits: float) -> Floats:
         powers = np.full(len(gains), math.nan)

@@ -105,6 +105,8 @@ class Mcs(NamedTuple):
     """The mean power for a margin of 1."""
     worst: float
     """That power at the cell's weakest gain, where the cap binds first."""
+    least_power: float
+    """The radio's."""
 
 
 class Values(NamedTuple):
@@ -130,8 +132,10 @@ def transmission(table: BlerTable, mcs: Mcs, level: int, cap: float) -> Transmis
     """At a level that is not silent."""
     row, band = mcs.row, mcs.band
     if level != AT_CAP:
-        power = table.margins[row, band, level] * mcs.unit
-        return Transmission(level, power, table.blers[row, band, level], table.credits[row, band, level])
+        power, bler = table.margins[row, band, level] * mcs.unit, table.blers[row, band, level]
+        if power < mcs.least_power:
+            power, bler = mcs.least_power, bler_at(table, row, band, mcs.least_power / mcs.unit)
+        return Transmission(level, power, bler, table.credits[row, band, level])
     margin = cap / mcs.worst
     below = max(_count(table.margins, row, band, margin) - 1, 0)
     credit = table.credits[row, band, below] * min(margin / table.margins[row, band, below], 1.0)

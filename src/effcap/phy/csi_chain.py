@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from effcap.channels.base import Channel, Frames
 from effcap.fading.base import Fading
 from effcap.fading.drawn import Focus, FrameFading
 from effcap.fading.finite import Discrete
+from effcap.phy.phases import PhaseChain
 from effcap.phy.quantiser import CsiQuantiser, codes_of, edges_between, gains_of
-from effcap.support.arrays import Floats, Integers
+from effcap.support.arrays import Floats, Integers, floats
 
 _MOST_STATES, _MOST_GROUPS = 600, 200
 _TILT = 9  # of `drawn.TILTS`
@@ -19,7 +20,9 @@ _FINE_DB, _SHARP_DB = 0.3, 0.08
 _UNSEEN = 1e-3  # of the violation: the share of frames too weak to have a cell
 _SAMPLE = 1 << 22  # frames
 _LEVELS_DB = np.concatenate([np.arange(-47, -30, 3.4), np.arange(-30, -12, 2), np.arange(-12, 8.1, 1.25)])
-_LEAST_VISITS = 12
+_STRONGEST_LOG_ODDS = 4.5  # of the last of a few edges: a long deadline waits for the best 1% of frames
+_ERROR_EDGES = np.array([0.004, 0.02, 0.07, 0.18, 0.36, 0.62, 1])  # about evenly apart in the margin that they need
+_LEAST_VISITS, _UNSEEN_VISITS = 12, 1e-3
 
 
 class CsiChain(NamedTuple):
@@ -38,16 +41,69 @@ class CsiChain(NamedTuple):
     """Between groups."""
     stationary: Floats
     is_exact: bool
+    symbol_shares: Floats = np.ones(1)
+    """Under TDD, by cell: the share of a frame's symbols that may be used."""
+    error_edges: Floats = np.array([0.0, 1.0])
+    """The prediction's error lasts, and so do losses. So each group may be split by the error's quantile, which the
+    transmitter cannot see: these are the bounds, from the deepest fade. `moves` and `stationary` have those parts."""
+    phases: int = 1
+    """The groups fall into this many equal runs, and each leads to only a few others."""
 
     @property
     def frame_shares(self) -> Floats:
         """Each cell's share of all frames."""
-        return np.repeat(self.stationary, np.diff(self.starts)) * self.shares
+        return floats(
+            np.repeat(self.stationary.reshape(len(self.starts) - 1, -1).sum(axis=1), np.diff(self.starts)) * self.shares
+        )
 
     def without_memory(self, order: Integers) -> "CsiChain":
         """The same cells, in this order and in one group."""
         cells = self.frame_shares[order], self.inverse_gains[order], self.worst[order]
-        return CsiChain(self.quantiser, np.array([0, len(order)]), *cells, np.ones((1, 1)), np.ones(1), False)
+        usable = np.broadcast_to(self.symbol_shares, self.shares.shape)[order]
+        return CsiChain(self.quantiser, np.array([0, len(order)]), *cells, np.ones((1, 1)), np.ones(1), False, usable)
+
+    def in_phases(self, clock: PhaseChain) -> tuple["CsiChain", Integers]:
+        """The chain with a copy of the cells for each phase, and the cell that each is a copy of.
+
+        Where the phases tell ages apart, this chain's own slowest index is the bin of age.
+        """
+        bins, count = clock.phases.bins, len(clock.bins)
+        groups, cells, seen = (
+            (clock.bins[:, None] * (size // bins) + np.arange(size // bins)).ravel()
+            for size in (len(self.stationary), len(self.shares), len(self.starts) - 1)
+        )
+        moves = self.moves[np.ix_(groups, groups)].reshape(count, -1, count, len(groups) // count)
+        moves = moves / moves.sum(axis=3, keepdims=True) * clock.moves[:, None, :, None]
+        stationary = self.stationary[groups].reshape(count, -1)
+        usable = np.repeat(clock.symbol_shares, len(cells) // count)
+        chain = CsiChain(
+            self.quantiser,
+            np.append(0, np.cumsum(np.diff(self.starts)[seen])),
+            self.shares[cells],
+            np.where(usable > 0, self.inverse_gains[cells], math.inf),
+            np.where(usable > 0, self.worst[cells], math.inf),
+            moves.reshape(len(groups), -1),
+            (stationary * (clock.stationary / stationary.sum(axis=1))[:, None]).ravel(),
+            False,
+            usable,
+            self.error_edges,
+            count,
+        )
+        return chain, cells
+
+    def with_errors(self, parts: int, cells: Integers, ratios: Floats) -> "CsiChain":
+        """The chain, whose groups are single cells, split by the true gain over the predicted one in these frames."""
+        size, errors = len(self.shares), np.empty(len(cells), np.int64)
+        edges = np.append(0, np.interp(np.linspace((7 - parts) / 3, 6, parts), np.arange(7), _ERROR_EDGES))
+        order, visits = np.argsort(cells.astype(np.int16), kind="stable"), np.bincount(cells, minlength=size)
+        for own in filter(len, np.split(order, np.cumsum(visits)[:-1])):
+            errors[own] = np.searchsorted(np.quantile(ratios[own], edges[1:-1]), ratios[own], side="right")
+        states = cells * parts + errors
+        counts = np.bincount(states * size * parts + np.roll(states, -1), minlength=(size * parts) ** 2)
+        # One more visit, in which the error is forgotten, stands in where the sample has none.
+        moves = counts.reshape(size * parts, -1) + np.kron(self.moves, np.tile(np.diff(edges), (parts, 1)))
+        stationary = floats(np.kron(self.stationary, np.diff(edges)))
+        return self._replace(moves=moves / moves.sum(axis=1, keepdims=True), stationary=stationary, error_edges=edges)
 
 
 def csi_chain(
@@ -88,7 +144,7 @@ def sample_of(channel: Channel, share: float = 1.0) -> Iterator[Frames]:
     count = int(min(share * min(wanted, 4 * _SAMPLE), channel.length))
     for number in range(-(-count // channel.block)):
         kept = channel.block if channel.length == math.inf else count - number * channel.block
-        yield Frames._make(part[:kept] for part in channel.draw(number, rng))
+        yield channel.frames(number, rng, int(kept))
 
 
 def _inverse(gains: Floats) -> Floats:
@@ -140,21 +196,28 @@ def by_cell(fading: Fading, edges: Floats) -> CsiChain:
     return CsiChain(CsiQuantiser(edges), *group, np.ones((1, 1)), np.ones(1), True)
 
 
-def fitted(gains: Floats, memory: float, most_trends: int) -> CsiChain:
-    """A chain counted from successive gains. Its figures are never reported: it misjudges long fades."""
-    edges = populated(gains_of(codes_of(gains.mean() * 10 ** (_LEVELS_DB / 10))), gains)
-    trends = min(1 if memory <= 3 else 5 if memory > 8 else 3, most_trends)
-    while trends > 1 and (trends * len(edges) > _MOST_GROUPS or len(gains) < 200 * memory * trends):
+def fitted(gains: Floats, memory: float, most_trends: int, bins: Any = 0, edges: Floats | None = None) -> CsiChain:
+    """A chain counted from successive gains. Its figures are never reported: it misjudges long fades.
+
+    With `bins` of age by frame, those are its slowest index.
+    """
+    edges = populated(gains_of(codes_of(gains.mean() * 10 ** (_LEVELS_DB / 10))), gains) if edges is None else edges
+    trends, ages = min(1 if memory <= 3 else 5 if memory > 8 else 3, most_trends), int(np.max(bins)) + 1
+    while trends > 1 and (ages * trends * len(edges) > _MOST_GROUPS or len(gains) < 200 * memory * trends):
         trends -= 2
     changes = np.diff(np.sqrt(gains[: 1 << 20]))
     quantiser = CsiQuantiser(edges, np.unique(np.quantile(changes, np.arange(1, trends) / trends)))
-    cells, size, trends = quantiser.cells_of(gains), quantiser.size, quantiser.trends
-    counts = np.bincount(cells * size + np.roll(cells, -1), minlength=size**2).reshape(-1, trends, size)
+    cells, size, trends = quantiser.cells_of(gains), ages * quantiser.size, quantiser.trends
+    aged = cells + bins * quantiser.size
+    counts: Any = np.bincount(aged * size + np.roll(aged, -1), minlength=size**2).reshape(-1, trends, size)
+    # A level that was never seen at some age stays as it is.
+    counts = counts + _UNSEEN_VISITS * (ages > 1) * np.tile(np.eye(quantiser.size), (ages, ages)).reshape(counts.shape)
     counts = (counts + 2 * counts.sum(axis=1, keepdims=True) / counts.sum(axis=(1, 2), keepdims=True)).reshape(size, -1)
     levels, least = cells // trends, np.append(edges[:1] / 4 if len(edges) else gains.mean() / 4, edges)
     inverse = np.bincount(levels, 1 / np.maximum(gains, least[0])) / np.bincount(levels)
     inverse[np.bincount(levels, gains == 0) > np.bincount(levels) / 2] = math.inf
-    groups = np.arange(size + 1), np.ones(size), np.repeat(inverse, trends), np.repeat(inverse, trends)
+    inverse = np.tile(np.repeat(inverse, trends), ages)
+    groups = np.arange(size + 1), np.ones(size), inverse, inverse
     return CsiChain(
         quantiser, *groups, counts / counts.sum(axis=1, keepdims=True), counts.sum(axis=1) / counts.sum(), False
     )
@@ -167,8 +230,20 @@ def populated(edges: Floats, gains: Floats, visits: int = _LEAST_VISITS) -> Floa
     if np.count_nonzero((edges > body[0]) & (edges < body[-1])) < 10:
         tails = gains_of(codes_of(np.quantile(sample, [3e-5, 2e-4, 1e-3, 4e-3, 0.997])))
         edges = np.union1d(body, tails)
+    return _visited(edges, sample, visits)
+
+
+def _visited(edges: Floats, sample: Floats, visits: int) -> Floats:
     kept, taken = list[float](), 0
     for edge, below in zip(edges, np.searchsorted(sample, edges), strict=True):
         if below - taken >= visits and len(sample) - below >= visits:
             kept, taken = [*kept, edge], below
     return np.array(kept)
+
+
+def few_edges(gains: Floats, count: int, violation: float) -> Floats:
+    """For about `count` levels, which are closest where most frames lie, and reach fades as rare as the violation."""
+    first, last = np.arcsinh(np.array([math.log(max(min(violation, 0.1) / 4, 1e-4)), _STRONGEST_LOG_ODDS]) / 3)
+    sample = gains[:: len(gains) // (1 << 20) + 1]
+    edges = np.quantile(sample, 1 / (1 + np.exp(-3 * np.sinh(np.linspace(first, last, count - 1)))))
+    return _visited(np.unique(gains_of(codes_of(edges))), np.sort(sample), _LEAST_VISITS)

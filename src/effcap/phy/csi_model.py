@@ -1,22 +1,25 @@
 """A model of the CSI: the cells that the observer tells apart, their Markov chain, and the outage law in each."""
 
+import itertools
 import math
 import weakref
 from collections.abc import Hashable
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from effcap.channels.base import Channel
+from effcap.channels.informed import mean_level
 from effcap.fading.base import Fading
 from effcap.fading.markov import Markov
 from effcap.phy import csi_chain as chains
 from effcap.phy import outage as laws
 from effcap.phy.allocators import Allocator
 from effcap.phy.csi_chain import CsiChain
-from effcap.phy.observer import Observer
+from effcap.phy.observer import Observer, past_of
 from effcap.phy.outage import CERTAIN, Outage
-from effcap.phy.predictor import Predictor, fitted_predictor
+from effcap.phy.phases import age_bins
+from effcap.phy.predictor import Predictor, Reported, fitted_predictor, report_predictor
 from effcap.phy.quantiser import CsiQuantiser, edges_between
 from effcap.phy.rate_map import RateMap, least_snrs
 from effcap.phy.spread import Excess, with_spread
@@ -42,6 +45,12 @@ class CsiRequest(NamedTuple):
     """In bit/s/Hz."""
     predicts: bool = True
     workers: int = 1
+    bins: int = 1
+    """Of the newest report's age."""
+    levels: int | None = None
+    """If given, it has only this many, and reads whatever the transmitter sees as one report in each frame."""
+    errors: int = 1
+    """The parts that the prediction's error is split into."""
 
 
 class CsiModel(NamedTuple):
@@ -53,6 +62,8 @@ class CsiModel(NamedTuple):
     is_sampled: bool = False
     """Whether it was counted from frames, or stands for sub-channels, so that its figures are only a guide."""
     excess: Excess | None = None
+    typical_report: float = 1.0
+    """For a controller: the gain at the mean of its reports in dB."""
 
     @property
     def knows(self) -> bool:
@@ -84,6 +95,8 @@ def csi_model_of(channel: Channel, allocator: Allocator, request: CsiRequest, ki
 
 def _csi_model(channel: Channel, allocator: Allocator, request: CsiRequest, kinks: Floats | None) -> CsiModel:
     fading, knowledge, excess = channel.fading, channel.knowledge, None
+    if request.levels or knowledge.is_report:
+        return _sampled(channel, allocator, request)
     if knowledge.is_perfect:
         if request.has_queue:
             chain = chains.csi_chain(channel, request.violation, request.is_sharp, allocator.equivalent, request.trends)
@@ -151,49 +164,103 @@ def _of_chain(channel: Channel, chain: Markov) -> CsiModel:
     )
 
 
-def _sampled(channel: Channel, allocator: Allocator, request: CsiRequest) -> CsiModel:
-    seen, truths, is_wide = list[Floats](), list[Floats](), channel.fading.shape is not None
-    stride = max(1, int(channel.memory / 3)) if is_wide and channel.length == math.inf else 1
-    for frames in chains.sample_of(
-        channel, (1.0 if channel.memory > 1 else 0.25) / (2 if is_wide and request.has_queue else 1)
-    ):
-        seen.append(allocator.equivalent(channel.as_seen(frames).gains))
+class _Sample(NamedTuple):
+    """By block: the predicted gains and their bins of age; and for the first blocks, the true frames `stride` apart."""
+
+    predictor: Predictor
+    predicted: list[Floats]
+    bins: list[Any]
+    truths: list[Floats]
+    stride: int
+    blocks: list[Reported]
+
+
+def _sample(channel: Channel, allocator: Allocator, request: CsiRequest) -> _Sample:
+    knowledge, is_wide, blocks, bins = (
+        channel.knowledge,
+        channel.fading.shape is not None,
+        list[Reported](),
+        list[Any](),
+    )
+    stride, truths = max(1, int(channel.memory / 3)) if is_wide and channel.length == math.inf else 1, list[Floats]()
+    if math.gcd(stride, channel.timing.period) > 1:  # every age must be met
+        stride = next(one for one in itertools.count(stride) if math.gcd(one, channel.timing.period) == 1)
+    reads_reports = bool(knowledge.is_report or request.levels)
+    share = (1.0 if channel.memory > 1 else 0.25) / (2 if is_wide and request.has_queue else 1)
+    for frames in chains.sample_of(channel, share / (2 if reads_reports else 1)):
+        seen = (mean_level if reads_reports else allocator.equivalent)(channel.as_seen(frames).gains)
+        truth = allocator.equivalent(frames.gains) if reads_reports else np.empty(0)
+        blocks.append(Reported(seen, channel.ages(frames), past_of(channel, frames, seen), truth))
+        bins.append(age_bins(channel, frames, request.bins) if request.bins > 1 else 0)
         if not is_wide or len(truths) * channel.block < _PAIRS * stride:
             truths.append(frames.gains[::stride].copy())
-    predictor = Predictor()
-    if channel.knowledge.correlation == 0:
-        predictor = _always(float(seen[0][0]))
-    elif channel.knowledge.is_stale and channel.wraps_around and request.predicts:
-        predictor = fitted_predictor(seen, int(channel.age), channel.memory)
-    blocks = [predictor.predict(block, channel.age, channel.wraps_around) for block in seen]
+    predictor = Predictor(of_amplitudes=reads_reports)
+    if knowledge.correlation == 0:
+        predictor = _always(float(blocks[0].reports[0]))
+    elif request.predicts and reads_reports and not knowledge.is_perfect:
+        predictor = report_predictor(blocks, channel.timing, channel.memory * (not knowledge.is_estimate))
+    elif request.predicts and knowledge.is_stale and channel.wraps_around:
+        predictor = fitted_predictor([block.reports for block in blocks], int(channel.age), channel.memory)
+    return _Sample(predictor, [predictor.predict(*block[:3]) for block in blocks], bins, truths, stride, blocks)
+
+
+def _sampled(channel: Channel, allocator: Allocator, request: CsiRequest) -> CsiModel:
+    predictor, blocks, bins, truths, stride, reported = _sample(channel, allocator, request)
+    typical = _typical([block.reports[::7] for block in reported]) if request.levels else 1.0
     predicted = np.concatenate(blocks)
     predicted = np.maximum(predicted, 1e-6 * predicted.mean())
-    chain = _chain_of(predicted, channel, request)
-    floor = float(chain.quantiser.edges[0] if len(chain.quantiser.edges) else predicted.min())
+    chain = _chain_of(predicted, np.concatenate(bins) if request.bins > 1 else 0, channel, request)
+    quantiser, ages = chain.quantiser, len(chain.shares) // chain.quantiser.size
+    knows = channel.knowledge.is_perfect and channel.fading.shape is None
+    floor = float(quantiser.edges[0] if len(quantiser.edges) and not knows else predicted.min())
     floor *= 1 - 1e-9  # just inside the first cell
-    blocks = [np.maximum(block, floor) for block in blocks]
-    cells, size = list(map(chain.quantiser.cells_of, blocks)), chain.quantiser.size
+    blocks, size = [np.maximum(block, floor) for block in blocks], len(chain.shares)
+    cells = [
+        quantiser.cells_of(block) + own * quantiser.size * (ages > 1) for block, own in zip(blocks, bins, strict=True)
+    ]
     visits = np.bincount(np.concatenate(cells), minlength=size)
     sums = np.bincount(np.concatenate(cells), 1 / np.concatenate(blocks), size)
-    inverse = np.where(visits > 0, sums / np.maximum(visits, 1), 1 / np.maximum(chain.quantiser.least_gains(), floor))
+    least = np.tile(np.maximum(quantiser.least_gains(), floor), ages)
+    inverse = np.where(visits > 0, sums / np.maximum(visits, 1), 1 / least)
     if len(chain.stationary) == 1:
         chain = chain._replace(shares=visits / visits.sum())
+    chain = chain._replace(inverse_gains=inverse, worst=inverse)
+    if knows:
+        return CsiModel(chain, predictor, CERTAIN, True, None, typical)
+    if request.errors > 1 and len(chain.stationary) > 1:
+        chain = chain.with_errors(
+            request.errors,
+            np.concatenate(cells),
+            np.concatenate([block.gains for block in reported]) / np.concatenate(blocks),
+        )
     own_cells, own_gains = (
         np.concatenate([one[::stride] for one in parts[: len(truths)]]) for parts in (cells, blocks)
     )
     anchors, true_gains = _true_gains(allocator, np.concatenate(truths), request)
     outage = laws.of_samples(own_cells, size, true_gains / own_gains, anchors, 512 if size == 1 else 80)
-    return CsiModel(chain._replace(inverse_gains=inverse, worst=inverse), predictor._replace(floor=floor), outage, True)
+    return CsiModel(chain, predictor._replace(floor=floor), outage, True, None, typical)
 
 
-def _chain_of(predicted: Floats, channel: Channel, request: CsiRequest) -> CsiChain:
+def _typical(reports: list[Floats]) -> float:
+    """As a controller's slow level counts them, no report is more than 40 dB below the rest."""
+    logs = np.log(np.maximum(np.concatenate(reports), 1e-15))
+    mean = float(logs.max())
+    for _ in range(20):
+        mean = float(np.maximum(logs, mean - math.log(1e4)).mean())
+    return math.exp(mean)
+
+
+def _chain_of(predicted: Floats, bins: Any, channel: Channel, request: CsiRequest) -> CsiChain:
     if np.ptp(predicted) <= 1e-9 * predicted[0]:
         return _one_cell(float(predicted[0]), False)
+    edges = None if request.levels is None else chains.few_edges(predicted, request.levels, request.violation)
     if request.trends and channel.memory > 1:
         # How an estimate changes from frame to frame depends on how its error moves, which is not known.
-        return chains.fitted(predicted, channel.memory, request.trends if channel.knowledge.is_stale else 1)
-    edges = edges_between(float(predicted.min()), float(predicted.max()), 0.4)
-    edges = chains.populated(edges, predicted, min(max(len(predicted) // 40, 12), 1000))
+        has_trends = channel.knowledge.is_stale
+        return chains.fitted(predicted, channel.memory, request.trends if has_trends else 1, bins, edges)
+    if edges is None:
+        edges = edges_between(float(predicted.min()), float(predicted.max()), 0.4)
+        edges = chains.populated(edges, predicted, min(max(len(predicted) // 40, 12), 1000))
     return _one_group(CsiQuantiser(edges), np.ones(len(edges) + 1), np.ones(len(edges) + 1), False)
 
 

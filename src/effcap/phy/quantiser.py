@@ -68,12 +68,6 @@ class CsiQuantiser(NamedTuple):
             return self.cells_of(gains)
         return np.argsort(self.states, kind="stable").astype(np.int32)[np.searchsorted(self.edges, gains, "right")]
 
-    def with_copies(self, cells: Any, rng: np.random.Generator) -> Any:
-        """The cells, of which `second_share` is moved to the second copy."""
-        if self.second_share:
-            cells[rng.random(len(cells)) < self.second_share] += self.size
-        return cells
-
     def cells_of(self, gains: Floats) -> Any:
         """The cells of successive gains, without their spread."""
         if not len(self.edges):

@@ -47,7 +47,7 @@ class Receiver:
         return self.tries == self.round_trip == 1
 
     @property
-    def has_luck(self) -> bool:
+    def has_random_errors(self) -> bool:
         """Whether chance, and not only the SNR, decides which frames are lost."""
         return bool(self.loss_probability) or self.has_curves
 
@@ -60,13 +60,13 @@ class Receiver:
                 "harq" if self.tries > 1 else "round_trip",
             )
 
-    def luck(self, count: int, rng: np.random.Generator) -> Floats:
+    def error_draws(self, count: int, rng: np.random.Generator) -> Floats:
         """For each frame, a number that its error must pass for it to be lost."""
-        return rng.random(count) if self.has_luck else np.zeros(count)
+        return rng.random(count) if self.has_random_errors else np.zeros(count)
 
     def losses(self, count: int, rng: np.random.Generator) -> Booleans | None:
         """Which of `count` frames are lost whatever their SNR, or None if none can be."""
-        return self.luck(count, rng) < self.loss_probability if self.loss_probability else None
+        return self.error_draws(count, rng) < self.loss_probability if self.loss_probability else None
 
     def outcomes(self, gains: Floats, shares: Floats, powers: Floats) -> tuple[Floats, Floats]:
         """For levels of power with these shares: the chances of what a frame delivers, and those bits per symbol."""

@@ -116,7 +116,7 @@ def _played(design: Any, frames: int | None, seed: int) -> Playback:
     )
     usual = max(200, 12 * plan.requirement.deadline, *packets.next(4).ready + 2 * plan.requirement.deadline)
     count = int(min(frames or min(usual, _MOST_DRAWN), channel.length, channel.block))
-    gains, seen = (part[:count] / plan.fading.gain_scale for part in channel.draw(0, stream(seed, SIMULATION, 0)))
+    gains, seen = (part[:count] / plan.fading.gain_scale for part in channel.draw(0, stream(seed, SIMULATION, 0))[:2])
     played: Playback = design.run(gains, seen=seen if channel.knowledge.is_estimate else None, seed=seed)
     return played
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from effcap.channels.base import Channel, Frames
-from effcap.jit import helper
+from effcap.jit import helper, inlined
 from effcap.numerics.lookup import WORTHWHILE, Lookup
 from effcap.phy.allocators import Allocator
 from effcap.signals.base import Signal
@@ -43,6 +43,28 @@ class Backlog(NamedTuple):
     """The bits of the first."""
     fresh: float
     """The bits that a new block may carry. The rest of those waiting are in blocks that must be sent again."""
+    share: float
+    """Of a whole frame's symbols, those that this one has. It is above 0."""
+
+
+class Events(NamedTuple):
+    """What a transmitter learns at the start of a frame, besides the channel."""
+
+    frame: int
+    clock: int
+    """The frames since the queue started, with this one."""
+    first: int
+    last: int
+    """The packets from `first` up to `last` have just arrived."""
+    steady_bits: float
+    """And so have these, outside any packet."""
+    feedback: int
+    """On the frame of a round trip ago: `ACK`, `NACK`, or 0 if it was silent."""
+    attempts: int
+    """Those that its block had had by then."""
+
+
+ACK, NACK = 1, -1
 
 
 class Pending(NamedTuple):
@@ -74,8 +96,13 @@ def never(tables: Any, seen: Any, packets: Framed, queue: Backlog, block: Pendin
     return 0.0
 
 
+@inlined
+def stateless(tables: Any, seen: Any, packets: Framed, events: Events) -> None:
+    """Learns nothing."""
+
+
 class QueuePolicy(ABC):
-    """A policy that looks at the queue. The engine compiles its two helpers into its step."""
+    """A policy that looks at the queue. The engine compiles its helpers into its step."""
 
     allocator: Allocator
     tables: tuple[Any, ...]
@@ -84,13 +111,23 @@ class QueuePolicy(ABC):
     """A `jit.helper` of (tables, what is observed, the packets, a `Backlog`). It is not called on an empty queue."""
     retransmit: Callable[..., float] = staticmethod(never)
     """A `jit.helper` of those and a `Pending`: the power to send that block again, or 0."""
+    update: Callable[..., None] = staticmethod(stateless)
+    """A `jit.helper` of (tables, what is observed, the packets, `Events`), called first in every frame."""
     peak_power = math.inf
     """It never sends more."""
     is_decodable = False
     """Whether it never sends more bits than the gains that it sees carry."""
     ignores_queue = False
     """If so, it fills its frames with padding at a steady rate, as the paper's policies do."""
-    needs_packets = False
+    needs_packets = needs_steady_rate = False
+    has_own_queue = False
+    """If so, it is asked even when nothing waits, since it may believe otherwise."""
+    reads_reports = False
+    """If so, the `gains` that it observes are a placeholder."""
+
+    def start(self) -> tuple[Any, ...]:
+        """The `tables` for one run. A policy with a state of its own adds a fresh one."""
+        return self.tables
 
     @abstractmethod
     def observe(self, channel: Channel, frames: Frames, rng: np.random.Generator) -> Any:

@@ -31,7 +31,7 @@ def _streams_for(tables: Any, seen: Any, frame: int, bits: float) -> int:
 @kernel(cost=lambda tables, seen, packets, rows: 5e-5 * rows.shape[1], allocates=False)
 def _decide_all(tables: Any, seen: Any, packets: Framed, rows: Floats) -> None:
     for frame in range(rows.shape[1]):
-        power, bits, _ = _decide(tables, seen, packets, Backlog(frame, PADDED, 0, 0, 0.0, PADDED))
+        power, bits, _ = _decide(tables, seen, packets, Backlog(frame, PADDED, 0, 0, 0.0, PADDED, 1.0))
         rows[0, frame], rows[1, frame] = power, bits
         rows[2, frame] = (
             _streams_for(tables.link.allocator, seen.gains, frame, bits) if bits > 0 else tables.link.streams

@@ -14,7 +14,8 @@ from effcap.traffic.framing import Framed
 _SHIFT = 47  # 32 codes to an octave
 _LEAST_CODE = int(np.float64(2.0**-12).view(np.int64)) >> _SHIFT
 _CODES = 32 * 40
-_LOOKAHEAD = 3  # deadlines
+LOOKAHEAD = 3
+"""The deadlines that are looked at."""
 
 
 class Cycle(NamedTuple):
@@ -141,7 +142,7 @@ def _by_deadlines(grid: Deadlines, choices: Any, amounts: Floats, cell: Any, pac
         if bits > most:
             most, chosen, chosen_urgent = bits, row, urgent
         seen += 1
-        if seen == _LOOKAHEAD:
+        if seen == LOOKAHEAD:
             break
     return max(most, 0.0), chosen, chosen_urgent
 

@@ -56,6 +56,8 @@ class _Link(NamedTuple):
     decoder: Decoder
     streams: int
     knows_gains: bool
+    knows_slots: bool
+    """Whether its amounts allow for a slot's share of the symbols. If not, they name an MCS."""
     peak_power: float
 
 
@@ -79,6 +81,7 @@ class QueueTable(QueuePolicy):
         self.ignores_queue = isinstance(layout, Cycle) and layout == NO_QUEUE
         self.needs_packets = isinstance(layout, Deadlines) or (isinstance(layout, Cycle) and layout.period > 1)
         self.is_decodable = not (actions.margins.size or actions.powers.size)
+        self.reads_reports = observer.predictor.of_amplitudes
         self.tables = _Tables(
             queue=quantiser_of(layout),
             actions=actions,
@@ -89,6 +92,7 @@ class QueueTable(QueuePolicy):
                 receiver.decoder,
                 allocator.streams,
                 observer.knows_gains,
+                len(observer.phases.table) > 1,
                 self.peak_power,
             ),
         )
@@ -120,6 +124,12 @@ def _nearest(sizes: Floats, bits: float) -> int:
     return size
 
 
+@inlined
+def _coded(link: _Link, planned: float, queue: Backlog) -> float:
+    """The bits that the planned MCS carries in a whole frame."""
+    return planned / queue.share if link.knows_slots else planned
+
+
 @functools.cache
 def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
     """`decide` where all margins are 1, which compiles sooner; `decide` for any other table; and `retransmit`."""
@@ -149,18 +159,19 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
 
     @helper
     def with_margin(link: _Link, csi: Csi, queue: Backlog, planned: float, margin: float) -> Decision:
+        """All bits here are those that the same MCS carries in a whole frame."""
         frame, peak, planned = queue.frame, link.peak_power, min(planned, link.rate_map.most_bits)
-        bits, power = min(planned, queue.fresh), peak
+        bits, power = min(planned, queue.fresh / queue.share), peak
         if margin == math.inf:
             power *= least_snr(link.rate_map, bits) / least_snr(link.rate_map, planned) if bits < planned else 1.0
         elif bits > 0:
             power = at_same_bler(link, csi, frame, planned, bits, margin)
         if link.knows_gains and power == peak:
-            most = queue.fresh if margin == math.inf else bits
+            most = queue.fresh / queue.share if margin == math.inf else bits
             bits = at_cap(link.allocator, link.decoder, csi.gains, frame, peak, bits, most)
             if margin < math.inf and 0 < bits < most:
                 power = at_same_bler(link, csi, frame, planned, bits, margin)
-        return Decision(power * (bits > 0 or margin == math.inf), bits, bits)
+        return Decision(power * (bits > 0 or margin == math.inf), bits * queue.share, bits)
 
     @inlined
     def at_least_power(tables: _Tables, csi: Csi, packets: Framed, queue: Backlog) -> Decision:
@@ -170,20 +181,22 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
             return Decision(0.0, 0.0, 0.0)
         snr = tables.snrs[np.uint64(actions.choices[np.uint64(row), cell])]
         bits, snr = (planned, snr) if planned <= queue.fresh * (1 + 1e-9) else (queue.fresh, 0.0)
+        if queue.share < 1:
+            bits, snr = min(_coded(tables.link, planned, queue), queue.fresh / queue.share), 0.0
         power, bits = spend(tables.link.allocator, csi.gains, queue.frame, bits, snr, tables.link.peak_power)
-        return Decision(power, bits, bits)
+        return Decision(power, bits * queue.share, bits)
 
     @helper
     def decide(tables: _Tables, csi: Csi, packets: Framed, queue: Backlog) -> Decision:
         actions, cell = tables.actions, np.uint64(csi.cells[np.uint64(queue.frame)])
         planned, row, _ = look_up(tables.queue, actions.choices, actions.amounts, cell, packets, queue)
         if len(actions.powers):
-            return Decision(actions.powers[row, cell], min(planned, queue.fresh), planned)
+            return Decision(actions.powers[row, cell], min(planned * queue.share, queue.fresh), planned)
         # An MDP with HARQ in its state plans for a lost block to go first, even where that block waits.
         is_held = actions.again.margins.shape[1] > len(actions.again.sizes) and queue.waiting > queue.fresh
         if actions.margins[row, cell] == 0 or is_held:
             return Decision(0.0, 0.0, 0.0)
-        return with_margin(tables.link, csi, queue, planned, actions.margins[row, cell])
+        return with_margin(tables.link, csi, queue, _coded(tables.link, planned, queue), actions.margins[row, cell])
 
     @helper
     def retransmit(tables: _Tables, csi: Csi, packets: Framed, queue: Backlog, block: Pending) -> float:
@@ -192,7 +205,9 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
         has_states = again.margins.shape[1] > len(again.sizes)
         # The MDP has one block at a time. Each other may take a frame too, so the deadline may be that much nearer.
         for sooner in range(block.others * has_states + 1):
-            later = Backlog(queue.frame + sooner, queue.waiting, queue.first, queue.last, queue.left, queue.fresh)
+            later = Backlog(
+                queue.frame + sooner, queue.waiting, queue.first, queue.last, queue.left, queue.fresh, queue.share
+            )
             _, row, urgent = look_up(tables.queue, actions.choices, actions.amounts, cell, packets, later)
             if len(again.sizes) == 0:
                 return float(actions.powers[row, cell]) if len(actions.powers) else tables.link.peak_power

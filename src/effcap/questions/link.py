@@ -74,6 +74,11 @@ def _require_enough(settings: Settings) -> None:
         raise InputError(f"design needs {' and '.join(missing)}", missing[0])
 
 
+def controller_keywords(settings: Settings) -> dict[str, Any]:
+    """Those of `save_controller`."""
+    return settings.keywords([options.POWER_STEP, options.MAX_BYTES]) | {"adapt": not settings[options.NO_ADAPT]}
+
+
 def picture(plots: Any, best: Any, view: str | None) -> Any:
     """One of the `VIEWS` of a design, drawn with the module `effcap.plots`. By default the most telling."""
     has_no_map = best.knowledge == "none" and not best.solution

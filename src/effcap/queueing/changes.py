@@ -16,6 +16,7 @@ from effcap.support.errors import InputError
 from effcap.traffic.base import Steady, Traffic
 from effcap.traffic.registry import as_traffic
 from effcap.traffic.requirement import in_whole_frames
+from effcap.traffic.tdd import NO_TDD
 
 NO_PACKETS_TO_DROP = "drop_late needs traffic: at a steady rate the delay is the backlog's, and no packet has its own"
 
@@ -56,6 +57,8 @@ def scenario_for(plan: Plan, fading: Fading, changes: Changes, channel: Channel 
         raise InputError("drop_late needs a deadline, as delay" if traffic.has_packets else NO_PACKETS_TO_DROP)
     if not traffic.has_packets and getattr(plan.policy, "needs_packets", False):
         raise InputError("this policy looks at each packet's deadline, so it needs traffic rather than an arrival rate")
+    if traffic.has_packets and getattr(plan.policy, "needs_steady_rate", False):
+        raise InputError("this controller is for a steady rate, and keeps no deadlines; design one for this traffic")
     channel = channel or channel_of(fading, None if doppler is None else options.DOPPLER.checked(doppler), frame)
     knowledge = as_knowledge(plan.knowledge if changes.knowledge is None else changes.knowledge)
     if not knowledge.is_perfect and _steers(plan):
@@ -72,6 +75,8 @@ def scenario_for(plan: Plan, fading: Fading, changes: Changes, channel: Channel 
         frame=frame,
         deadline=deadline,
         drop_late=drop_late,
+        tdd=made_for.tdd if made_for else NO_TDD,
+        least_power=made_for.least_power if made_for else 0.0,
     )
 
 

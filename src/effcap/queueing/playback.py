@@ -16,7 +16,7 @@ from effcap.phy.rate_map import least_snrs, rate_map_of
 from effcap.policies.base import GainPolicy
 from effcap.policies.frame_policy import as_frames
 from effcap.queueing.changes import Changes, scenario_for
-from effcap.queueing.plan import Plan
+from effcap.queueing.plan import Plan, plan_of
 from effcap.support import options
 from effcap.support.arrays import Booleans, Floats, Integers, floats, read_only
 from effcap.support.checks import NON_NEGATIVE, reals, vector
@@ -71,7 +71,9 @@ class _Given(Channel):
         super().__init__(fading)
         self._frames, self.block, self.length = Frames(gains, gains), len(gains), len(gains)
         if estimates is not None:
-            self._frames, self.knowledge, self.age = Frames(gains, estimates), knowledge, knowledge.age(None)
+            self._frames, self.is_reported = Frames(gains, estimates), True
+            if knowledge.is_estimate:  # any other knowledge then delays them
+                self.knowledge, self.age = knowledge, knowledge.age(None)
 
     def draw(self, number: int, rng: np.random.Generator) -> Frames:
         return self._frames
@@ -88,6 +90,8 @@ def _estimates(seen: Any, shape: tuple[int, ...], knowledge: Knowledge, fading: 
         if 0 < knowledge.correlation < 1:
             raise InputError(f"this design sees only estimates ({knowledge.name}); give their power gains as seen")
         return None
+    if knowledge.is_report or knowledge.is_stale:
+        return _reports(seen, shape, fading)
     if not knowledge.is_estimate:
         sees = "knows the true gains" if knowledge.is_perfect else f"has the knowledge {knowledge.name}"
         raise InputError(f"seen gives a transmitter's estimates, and this design {sees}; give only the true gains")
@@ -96,14 +100,23 @@ def _estimates(seen: Any, shape: tuple[int, ...], knowledge: Knowledge, fading: 
     return _as_frames("seen", estimates, fading) if 0 < knowledge.correlation < 1 else None
 
 
-def play(plan: Plan, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback:
+def _reports(seen: Any, shape: tuple[int, ...], fading: Fading) -> Floats:
+    """One for each frame, or shaped like the gains."""
+    reports = reals("seen", seen, NON_NEGATIVE)
+    if reports.shape not in (shape, shape[:1]):
+        raise InputError(f"seen has shape {reports.shape}; it must have one report for each of the {shape[0]} frames")
+    return _as_frames("seen", np.broadcast_to(reports.T, shape[::-1]).T, fading)
+
+
+def play(subject: Any, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback:
     """See `Design.run`."""
+    plan = plan_of(subject, "run")
     supplied, seed = np.array(reals("gains", gains, NON_NEGATIVE)), options.SEED.checked(seed)
     truth, knowledge = _as_frames("gains", supplied, plan.fading), as_knowledge(plan.knowledge)
     given = _Given(plan.fading, truth, _estimates(seen, supplied.shape, knowledge, plan.fading), knowledge)
     changes = Changes(traffic=PlayedOnce(traffic) if isinstance(traffic, PacketTrace) else traffic)
     scenario, rng = scenario_for(plan, plan.fading, changes, given), stream(seed, SIMULATION, 0)
-    frames, block = scenario.channel.draw(0, rng), None
+    frames, block = scenario.channel.frames(0, rng), None
     if isinstance(scenario.policy, GainPolicy) and scenario.is_open_loop:
         power, bits, lost, backlog = _without_feedback(scenario, scenario.policy, frames, rng)
         power = scenario.policy.power_at(truth) if plan.fading.shape else power
@@ -113,13 +126,14 @@ def play(plan: Plan, gains: Any, traffic: Any, seen: Any, seed: int) -> Playback
         if loop.is_flooded:
             raise InputError("on these gains the queue grows until millions of packets wait")
         power, bits, lost, numbers, streams, backlog, _ = loop.trace
+        shares = np.resize(np.where(scenario.tdd.shares > 0, scenario.tdd.shares, 1), len(truth))
         if not loop.setup.is_decodable:
             block, streams = numbers.astype(np.int64), np.where(streams > 0, streams, loop.allocator.streams)
             power = loop.allocator.spread(frames.seen, power, streams)
-            bits = np.minimum(bits * _ROUNDING, _in_the_same_mode(plan, bits, streams))
+            most = _in_the_same_mode(plan, bits / shares, streams)
         else:
-            power, most = loop.allocator.allocated(truth, power, bits)
-            bits = np.minimum(bits * _ROUNDING, most)
+            power, most = loop.allocator.allocated(truth, power, bits / shares)
+        bits = bits if loop.setup.has_own_queue else np.minimum(bits * _ROUNDING, most * shares)
     columns = {
         "power": power.reshape(supplied.shape),
         "bits": bits,

@@ -1,5 +1,6 @@
 """Runs a policy frame by frame in front of a queue."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -78,7 +79,16 @@ def simulate(
     scenario, theory = scenario_for(plan, law, changes), None
     if plan.solution is not None and scenario.is_open_loop:
         theory = decay_rate(plan.solution, law, _arrival_of(scenario))
-    return simulate_scenario(scenario, frames=frames, seed=seed, method=method, workers=workers, theory=theory)
+    run = simulate_scenario(scenario, frames=frames, seed=seed, method=method, workers=workers, theory=theory)
+    if plan.unit_dbm is None:
+        return run
+    awake = (
+        run.awake_share
+        if run.awake_share is not None
+        else 1 - (plan.solution.silent_probability if plan.solution else 0)
+    )
+    run = dataclasses.replace(run, unit_dbm=plan.unit_dbm)
+    return dataclasses.replace(run, drawn_power=plan.drawn and plan.drawn(run.average_dbm, awake))  # type: ignore[arg-type]
 
 
 def _arrival_of(scenario: Scenario) -> float:

@@ -55,6 +55,10 @@ class Simulation(WithLosses, Displayed):
     """A design's delay target in frames."""
     warnings: tuple[str, ...]
     traffic: Traffic | None
+    unit_dbm: float | None = None
+    """For anything that came from a design: the transmit power that a power of 1 stands for."""
+    drawn_power: float | None = None
+    """In watts, if that design had a circuit power."""
     _service: Service | None
     _tail: Tail
     _reach: float
@@ -74,6 +78,10 @@ class Simulation(WithLosses, Displayed):
         Figure("mean_rate", "Mean service", "bit/s/Hz"),
         Figure("average_power", "Average power", "× noise power"),
         Figure("peak_power", "Peak power", "× noise power"),
+        Figure("average_dbm", None),
+        Figure("peak_dbm", None),
+        Figure("radiated_power", "Power radiated", "W"),
+        Figure("drawn_power", "Power drawn", "W"),
         Figure("awake_share", "Share of frames that send"),
         *LOSS_FIGURES,
         Figure("packets", "Packets"),
@@ -91,6 +99,26 @@ class Simulation(WithLosses, Displayed):
     def peak_power(self) -> float | None:
         """The greatest power that was sent. This and the next five need traffic, or a policy that sees the queue."""
         return self._service and self._service.peak_power
+
+    @property
+    def average_dbm(self) -> float | None:
+        """For anything that came from a design, `average_power` as it is sent."""
+        return self._in_dbm(self.average_power)
+
+    @property
+    def peak_dbm(self) -> float | None:
+        """Likewise for `peak_power`."""
+        return self._in_dbm(self.peak_power)
+
+    @property
+    def radiated_power(self) -> float | None:
+        """`average_dbm` in watts."""
+        return None if self.unit_dbm is None else self.average_power * 10 ** (self.unit_dbm / 10 - 3)
+
+    def _in_dbm(self, power: float | None) -> float | None:
+        if power is None or self.unit_dbm is None:
+            return None
+        return 10 * math.log10(power) + self.unit_dbm if power else -math.inf
 
     @property
     def awake_share(self) -> float | None:
@@ -184,7 +212,11 @@ class Simulation(WithLosses, Displayed):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [row for row in super()._rows() if not (self._service and row[0].startswith("Decay rate"))]
-        rows = self._without_idle_losses(rows)
+        in_dbm = {"Average power": self.average_dbm, "Peak power": self.peak_dbm}
+        rows = [
+            (label, text if in_dbm.get(label) is None else f"{in_dbm[label]:.2f} dBm")
+            for label, text in self._without_idle_losses(rows)
+        ]
         scale, unit = (1e3 * self.frame, "ms") if self.frame else (1.0, "frames")
         percents = _PERCENTS if self._service and self.stable else ()
         delays = {one: float(f"{scale * self.percentile(one):.3g}") for one in percents}

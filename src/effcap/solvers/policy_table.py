@@ -5,6 +5,7 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from effcap.policies.per_state import PerStatePolicy
 from effcap.policies.table import TablePolicy
@@ -29,6 +30,7 @@ class SavedSolution(Solution):
     """With traffic, the average power that it really spends, since it is silent on an empty queue."""
     requirement: Requirement | None = None
     """For a design, what it was made for."""
+    _play: Any = None
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("effective_capacity", "Capacity of the saved policy", "bit/s/Hz"),
@@ -46,6 +48,10 @@ class SavedSolution(Solution):
     def peak_dbm(self) -> float | None:
         """For a design, the greatest power that the table sends."""
         return self._in_dbm(self.peak_power)
+
+    def run(self, gains: ArrayLike, *, traffic: Any = None, seen: ArrayLike | None = None, seed: int = 0) -> Any:
+        """As `Design.run`."""
+        return self._play(self, gains, traffic, seen, seed)
 
     def _in_dbm(self, power: float) -> float | None:
         return None if self.unit_dbm is None else 10 * math.log10(max(power, 1e-300)) + self.unit_dbm

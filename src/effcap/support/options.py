@@ -93,7 +93,8 @@ DEADLINE = Option(
 
 LINK = (
     RATE, AVERAGE_POWER, DELAY, BUFFER, VIOLATION, BANDWIDTH, FRAME, PATH_LOSS, NOISE_FIGURE, PEAK_LIMIT, GAP, DOPPLER,
-    SPEED, CARRIER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, MIN_BITS_PER_JOULE, SLEEP_POWER,
+    SPEED, CARRIER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, MIN_BITS_PER_JOULE, SLEEP_POWER, BATTERY, MIN_POWER, TDD,
+    DIRECTION,
 ) = _grouped(
     "The link; every value needs its unit",
     Option("rate", "The arrival rate", "300kbps", units.RATE, POSITIVE, label="Rate", unit="bit/s"),
@@ -147,11 +148,23 @@ LINK = (
         "sleep_power", "Drawn in place of the circuit power in a silent frame", "10uW", units.WATTS, NON_NEGATIVE,
         label="Sleep power", unit="W",
     ),
+    Option(
+        "battery", "The energy that it holds, which adds its life to the answer", "7.2Wh", units.STORED_ENERGY,
+        POSITIVE, label="Battery", unit="J",
+    ),
+    Option(
+        "min_power_dbm", "The least power of a frame that is not silent", "-40dBm", units.DBM, DECIBELS,
+        key="min_power", label="Least power", unit="dBm",
+    ),
+    Option("tdd", "One letter a frame: D for down, U for up, and S for 10/14 down", "DDDSU", label="TDD pattern"),
+    Option("direction", "With --tdd: uplink or downlink.", "uplink", label="Direction", choices=("uplink", "downlink")),
 )
 LOSSES = (KNOWLEDGE, HARQ, ROUND_TRIP) = _grouped(
     "A transmitter that can be wrong",
     Option(
-        "knowledge", "What it sees: perfect, stale:delay=2ms, estimate:correlation=0.9 or none.",
+        "knowledge",
+        "What it sees: perfect, report:delay=2ms,period=5ms,error=1dB,step=2dB, stale:delay=2ms, "
+        "estimate:correlation=0.9 or none.",
         "estimate:correlation=0.9", label="Knowledge",
     ),
     Option(
@@ -169,7 +182,8 @@ FIND = Option(
 )
 EXPLAIN = Option("explain", "Add where the decibels go, and what would save some.", form=Form.SWITCH)
 LINK_POLICY = POLICY.variant(
-    help="backlog, which sees the queue and is the default with --traffic; or optimal, or any other of solve.",
+    help="backlog, which sees the queue and is the default with --traffic; outer-loop, which is today's practice; or "
+    "optimal, or any other of solve.",
     default=None,
 )
 
@@ -265,13 +279,23 @@ EXPORT = (SAVE, POINTS, TOLERANCE) = _grouped(
 FIRMWARE = (POWER_STEP, MARGIN) = _grouped(
     "Exporting the policy",
     Option(
-        "power_step_db", "Make it a table for firmware, with its powers on this grid", "1dB", units.RATIO,
+        "power_step_db", "The grid of powers: for --controller, or to make --save a table for firmware",
+        "1dB", units.RATIO,
         Range(0.05, 20, "from 0.05 to 20 dB"), key="power_step", label="Power step", unit="dB",
     ),
     Option(
         "margin_db", "For firmware: the SNR that each row keeps in hand", "0.5dB", units.RATIO,
         Range(0, 30, "from 0 to 30 dB"), key="margin", label="Margin", unit="dB",
     ),
+)
+CONTROL = (CONTROLLER, MAX_BYTES, NO_ADAPT) = _grouped(
+    "Exporting the policy",
+    Option("controller", "Write a whole controller to this C header.", "radio.h", Form.OUTPUT, formats=("h",)),
+    Option(
+        "max_bytes", "The most that its tables and its state may take", "16384", Form.WHOLE, Range(1, 1 << 24, ""),
+        label="Most bytes",
+    ),
+    Option("no_adapt", "Leave out its outer loop, and follow no slow level.", form=Form.SWITCH, label="No adapting"),
 )
 PLOTTING = (PLOT, PLOT_DATA, STYLE) = _grouped(
     "Plotting",

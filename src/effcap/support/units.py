@@ -14,7 +14,7 @@ _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|(?i:[+-]?
 _LARGE = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 _USUAL = ("B", "kB", "bit", "s", "ms", "us", "ns", "bps", "kbps", "Mbps", "Gbps", "Hz", "kHz", "MHz", "GHz")
-_EVERYDAY = ("kbps", "Mbps", "ms", "s", "Hz", "kHz", "bit", "kB", "dB", "dBm", "mW", "km/h", "Mbit/J")
+_EVERYDAY = ("kbps", "Mbps", "ms", "s", "Hz", "kHz", "bit", "kB", "dB", "dBm", "mW", "km/h", "Mbit/J", "Wh")
 _IN_WORDS = (
     "h",
     "s",
@@ -103,6 +103,7 @@ SPEED = Dimension(
     | _scaled(_ONE, "mph", size=0.44704),
 )
 ENERGY = Dimension("2Mbit/J", _scaled(_LARGE, "bit/J", "b/J"))
+STORED_ENERGY = Dimension("7.2Wh", _scaled(_LARGE, "J") | _scaled({"": 1.0, "m": 1e-3, "k": 1e3}, "Wh", size=3600))
 WATTS = Dimension("100mW", _WATTS | {"dBm": lambda dbm: 10 ** (min(dbm, 3000) / 10 - 3)})
 DBM = Dimension(
     "23dBm",
@@ -146,6 +147,12 @@ def in_words(value: float, dimension: Dimension) -> str:
         (unit for unit, size in sizes.items() if abs(value) >= size * _LEAST_OF.get(unit, 0.9995)), [*sizes][-1]
     )
     return f"{float(f'{value / sizes[unit]:.3g}'):,.12g} {unit}"
+
+
+def long_time(seconds: float) -> str:
+    """As `in_words`, in days or years where it is that long."""
+    days = seconds / 86400
+    return in_words(seconds, TIME) if days < 3 else f"{days:.3g} days" if days < 730 else f"{days / 365.25:.3g} years"
 
 
 def spelt(value: float, dimension: Dimension) -> str:

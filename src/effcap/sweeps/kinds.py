@@ -37,6 +37,7 @@ QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.it
     "decay_rate": ("Decay rate", "1/bit"),
     "loss_probability": ("Share of frames lost", "1"),
     "mean_tries": ("Mean tries", "1"),
+    "battery_life": ("Battery life", "s"),
     "stable": ("Stable", "1"),
 }
 """Each axis's and each figure's name in words, and its unit."""
@@ -75,11 +76,11 @@ _LINK = ("violation", "bandwidth", "path_loss_db")
 _LINK_OPTIONS = (
     "policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error",
     "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed", "sleep_power", "allocation",
-    "knowledge", "harq", "round_trip",
+    "knowledge", "harq", "round_trip", "min_power_dbm", "tdd", "direction", "battery",
 )
 _SIZED = (
     "peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation", "predicted_violation", "drawn_power",
-    "loss_probability", "mean_tries",
+    "loss_probability", "mean_tries", "battery_life",
 )
 _SIMULATING = (
     "policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed", "traffic", "allocation", "knowledge",

@@ -8,18 +8,20 @@ SIGNALS = Option("signal", "Names or files, between commas or in several options
 FADINGS = Option("fading", "Likewise. A law's parameter can be an axis", "nakagami:m=1:4:0.5", Form.TEXTS)
 TRAFFICS = options.TRAFFIC.variant(help="Names or files of traffic, likewise.", form=Form.TEXTS)
 POLICIES = options.POLICY.variant(
-    help="Names, between commas. A design also takes backlog.", default=None, form=Form.TEXTS
+    help="Names, between commas. A design also takes backlog and outer-loop.", default=None, form=Form.TEXTS
 )
 ALLOCATIONS = options.ALLOCATION.variant(help="optimal or equal, or both.", form=Form.TEXTS, choices=())
 METHODS = options.METHOD.variant(help="To simulate: plain or tilted.", form=Form.TEXTS)
 KNOWLEDGES = options.KNOWLEDGE.variant(help="Names, between commas or in several options.", form=Form.TEXTS)
+PATTERNS = options.TDD.variant(form=Form.TEXTS)
+DIRECTIONS = options.DIRECTION.variant(form=Form.TEXTS, choices=())
 AXES = (
     *(options.SNR, options.THETA.variant(required=False), options.TB, options.PEAK),
     options.FRAMES.variant(help="To simulate: how many frames at each point.", default=None),
     options.DEADLINE,
     options.ARRIVAL.variant(help="To simulate: arrival rates, in bit/s/Hz."),
     options.SEED,
-    *options.LINK,
+    *(one for one in options.LINK if one not in (options.TDD, options.DIRECTION)),
     options.HARQ,
     options.ROUND_TRIP,
 )
@@ -36,7 +38,19 @@ ALONG = Option("x", "The axis or figure to plot along.", "theta", group="Plottin
 PLOTTED = Option("y", "The figure to plot.", "mean_rate", group="Plotting")
 
 ALL = (
-    *(KIND, SIGNALS, FADINGS, POLICIES, ALLOCATIONS, METHODS, KNOWLEDGES, *AXES, options.BOOTSTRAP),
+    *(
+        KIND,
+        SIGNALS,
+        FADINGS,
+        POLICIES,
+        ALLOCATIONS,
+        METHODS,
+        KNOWLEDGES,
+        PATTERNS,
+        DIRECTIONS,
+        *AXES,
+        options.BOOTSTRAP,
+    ),
     *(OUT, STORE, SCHEDULER, options.WORKERS, options.JSON),
     *(TRAFFICS, *options.TRAFFIC_OPTIONS[1:]),
     *(*options.SIGNAL_OPTIONS, *options.FADING_OPTIONS, *options.PLOTTING, ALONG, PLOTTED),

@@ -9,7 +9,7 @@ import numpy as np
 from effcap.channels.knowledge import as_knowledge
 from effcap.fading.base import Fading
 from effcap.files.named import fading_or_file, signal_or_file, traffic_or_file
-from effcap.link.link import LINK_POLICIES
+from effcap.link.link import policy_named
 from effcap.queueing.simulate import METHODS
 from effcap.signals.base import Signal
 from effcap.solvers.choice import solver_for
@@ -19,14 +19,16 @@ from effcap.support import options
 from effcap.support.arrays import Floats
 from effcap.support.checks import Range, reals, vector
 from effcap.support.errors import InfeasibleError, InputError, muted
-from effcap.support.names import choose, unknown
+from effcap.support.names import choose, unknown, with_option
 from effcap.support.options import ARGUMENTS
 from effcap.sweeps.kinds import KINDS, SOLVE_WITH_BANDS
 from effcap.sweeps.law_axes import expand
+from effcap.traffic.tdd import as_tdd
 
 MOST_POINTS = 200_000_000
 
 _CHOICES = {"policy": NAMED_POLICIES, "method": METHODS, "allocation": options.ALLOCATION.choices}
+_CHOICES |= {"direction": options.DIRECTION.choices}
 _NUMBER = Range(-math.inf, math.inf, "a number")
 # Stores hold chunks of these sizes, so changing them takes a new store format.
 _BATCH, _SLOW_BATCH = 8192, 8
@@ -103,7 +105,7 @@ class Study:
         return [
             name
             for name in self.dims
-            if name not in ("signal", "fading", "traffic", "drop_late", "knowledge", *_CHOICES)
+            if name not in ("signal", "fading", "traffic", "drop_late", "knowledge", "tdd", *_CHOICES)
         ]
 
     def span(self, number: int) -> slice:
@@ -170,9 +172,16 @@ def _axis(name: str, values: Any, kind: str) -> Any:
         axis: Any = [options.DROP_LATE.parse(value) for value in np.ravel(values).tolist()]
     elif name == "knowledge":
         axis = [as_knowledge(value).name for value in _several(name, values)]
+    elif name == "tdd":
+        axis = [
+            as_tdd(value, "uplink" if "U" in str(value).upper() else "downlink").pattern
+            for value in _several(name, values)
+        ]
+    elif name == "policy" and kind in ("design", "max_rate"):
+        named = map(policy_named, _several(name, values))
+        axis = [policy if target is None else with_option(policy, target=target) for policy, target in named]
     elif name in _CHOICES:
-        known = LINK_POLICIES if name == "policy" and kind in ("design", "max_rate") else _CHOICES[name]
-        axis = [choose(name, value, known) for value in _several(name, values)]
+        axis = [choose(name, value, _CHOICES[name]) for value in _several(name, values)]
     else:
         axis = np.atleast_1d(reals(name, values, _NUMBER)).copy()
         vector(name, axis)

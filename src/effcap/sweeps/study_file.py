@@ -57,7 +57,14 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
         raise InputError(f"a sweep needs {' and '.join(missing)}")
     arguments = settings.keywords(sweep_options.AXES, as_axes=True)
     for name, texts in settings.keywords(
-        [sweep_options.POLICIES, sweep_options.ALLOCATIONS, sweep_options.METHODS, sweep_options.KNOWLEDGES]
+        [
+            sweep_options.POLICIES,
+            sweep_options.ALLOCATIONS,
+            sweep_options.METHODS,
+            sweep_options.KNOWLEDGES,
+            sweep_options.PATTERNS,
+            sweep_options.DIRECTIONS,
+        ]
     ).items():
         words = split_names(texts)
         arguments[name] = words if len(words) > 1 else words[0]

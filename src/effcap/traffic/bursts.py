@@ -19,6 +19,7 @@ class Bursts:
         self.is_fluid, self.bits_per_frame = traffic.is_fluid, traffic.mean_rate * frame
         self.packet_sizes, self.allowed = packets.sizes, packets.due - packets.ready + 1
         """For each packet of the sample: its bits, and the frames that may carry it on time."""
+        self.ready = packets.ready
         self.weights = packets.sizes if self.is_fluid else np.ones(len(packets.sizes))
         self.weights = self.weights / self.weights.sum()
         self.unit = 1.0 if self.is_fluid else float(packets.sizes.mean())

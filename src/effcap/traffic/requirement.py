@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from effcap.traffic.base import Traffic
+from effcap.traffic.tdd import NO_TDD, Tdd
 
 
 class Requirement(NamedTuple):
@@ -26,6 +27,9 @@ class Requirement(NamedTuple):
     drop_late: bool = False
     round_trip: int = 1
     """The frames until a loss is known."""
+    tdd: Tdd = NO_TDD
+    least_power: float = 0.0
+    """Of a frame that is not silent, in units of the noise."""
 
     def deadline_at(self, arrival: float) -> float:
         """The deadline in frames at another arrival rate, which fills a buffer sooner or later."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from effcap.channels.knowledge import as_knowledge
 from effcap.files.policies.parts import described, header, optional, rebuilt, requirement_of, requirement_parts
+from effcap.files.writing import c_name
 from effcap.link.tables.firmware import FirmwareTable
 from effcap.policies.firmware_rows import Rows, table_of
 from effcap.queueing.plan import Plan
@@ -63,7 +64,7 @@ def as_csv(table: FirmwareTable) -> str:
 
 def as_header(table: FirmwareTable, stem: str) -> str:
     """C99. Its names start with the file's, so that several tables can be in one program."""
-    name, rows = re.sub(r"^(?![a-z])", "table_", re.sub(r"[^a-z0-9]+", "_", stem.lower())), _listed(table)
+    name, rows = c_name(stem, "table_"), _listed(table)
     has_bands = "from_backlog_bits" in rows[0]
     lines = [
         "    {" + ", ".join(_in_c(-1 if (key, value) == ("mode", None) else value) for key, value in row.items()) + "},"

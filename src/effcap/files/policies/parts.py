@@ -15,6 +15,7 @@ from effcap.support.names import choose
 from effcap.support.version import __version__
 from effcap.traffic.registry import as_traffic
 from effcap.traffic.requirement import Requirement
+from effcap.traffic.tdd import as_tdd
 
 FORMAT, FORMAT_VERSION = "effcap policy", 3
 
@@ -24,6 +25,7 @@ _LONGEST_TRACE = 1_000_000  # a longer one is named in the file, but not copied 
 def header(made_for: Requirement | None, is_new_kind: bool = False) -> dict[str, Any]:
     """The lowest version that holds the policy, so that an older release refuses only what it would misread."""
     version = 2 if is_new_kind or (made_for and made_for.traffic) else 1
+    version = 3 if made_for and (made_for.least_power or not made_for.tdd.is_full) else version
     return {"format": FORMAT, "format_version": version, "made_by": f"effcap {__version__}"}
 
 
@@ -58,6 +60,8 @@ def requirement_parts(made_for: Requirement | None, achieved: float | None) -> d
         "deadline": made_for.deadline,
     }
     traffic |= {"round_trip": made_for.round_trip} if made_for.round_trip > 1 else {}
+    traffic |= {} if made_for.tdd.is_full else {"tdd": made_for.tdd.pattern, "direction": made_for.tdd.direction}
+    traffic |= {"least_power": made_for.least_power} if made_for.least_power else {}
     if made_for.traffic is not None:
         traffic |= {"packets": describe(made_for.traffic), "drop_late": made_for.drop_late}
         if traffic["packets"]["kind"] == "omitted":
@@ -91,4 +95,6 @@ def requirement_of(document: dict[str, Any]) -> Requirement | None:
         traffic=as_traffic(rebuild(traffic["packets"])) if "packets" in traffic else None,
         drop_late=traffic.get("drop_late") is True,
         round_trip=whole("round_trip", traffic.get("round_trip", 1), 1, LONGEST_ROUND_TRIP),
+        tdd=as_tdd(traffic.get("tdd"), traffic.get("direction")),
+        least_power=optional(traffic, "least_power", NON_NEGATIVE) or 0.0,
     )

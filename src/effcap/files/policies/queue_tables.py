@@ -17,6 +17,7 @@ from effcap.files.policies.parts import described, header, optional, rebuilt, re
 from effcap.files.policies.states import (
     layout_from,
     layout_part,
+    phases_from,
     predictor_from,
     quantiser_from,
     quantiser_part,
@@ -44,7 +45,7 @@ def table_document(saved: BacklogTable | SavedSolution) -> dict[str, Any]:
     """Version 2 holds a policy that knows its gains and has no margins, and version 3 any other."""
     plan = plan_of(saved, "save_policy")
     policy = cast(QueueTable, plan.policy)
-    (quantiser, predictor, knows_gains), actions, allocator = policy.observer, policy.actions, policy.allocator
+    (quantiser, predictor, knows_gains, phases), actions, allocator = policy.observer, policy.actions, policy.allocator
     document = _backlog_parts(saved) if isinstance(saved, BacklogTable) else frame_policies.solution_parts(saved)
     document |= {
         "lookup": LOOKUP,
@@ -55,7 +56,7 @@ def table_document(saved: BacklogTable | SavedSolution) -> dict[str, Any]:
     if isinstance(allocator, SubchannelAllocator):
         sharing = frame_policies.sharing_part(plan.fading, allocator.sharing)
         document["sharing"] = sharing | {"usual_power": allocator.usual_power}
-    if not actions.margins.size and quantiser.spreads == 1:
+    if not actions.margins.size and quantiser.spreads == phases.count == 1:
         flat = (
             actions.choices.reshape(len(actions.choices) * quantiser.copies, -1, quantiser.trends)
             .transpose(0, 2, 1)
@@ -71,6 +72,7 @@ def table_document(saved: BacklogTable | SavedSolution) -> dict[str, Any]:
         "losses": {name: getattr(saved, name) for name in _LOSSES},
         "knows_gains": knows_gains,
         "predictor": predictor._asdict(),
+        "phases": phases.table,
         "cap": policy.peak_power,
         "choices": palette_packed(actions.choices),
         "margins": palette_packed(actions.margins) if actions.margins.size else None,
@@ -105,7 +107,9 @@ def table_from(document: dict[str, Any]) -> BacklogTable | SavedSolution:
         quantiser_from(document["cells"]),
     )
     allocator, amounts = allocator_from(document, signal, fading), rising(document, "bits", NON_NEGATIVE, 1)
-    limits.require_within("entries", layout.size * quantiser.copies * quantiser.size, limits.MOST_VALUES)
+    phases = phases_from(document.get("phases", [[0]]))
+    shape = layout.size, quantiser.copies * phases.count * quantiser.size
+    limits.require_within("entries", shape[0] * shape[1], limits.MOST_VALUES)
     if amounts[-1] > allocator.most_bits * (1 + 1e-9):
         raise InputError(f"it sends more bits in a frame than {signal.name} can carry")
     amounts, indices = (
@@ -113,8 +117,8 @@ def table_from(document: dict[str, Any]) -> BacklogTable | SavedSolution:
         Range(0, min(len(amounts), 30_000), "an index of its bits"),
     )
     if "cap" in document:
-        actions = _packed_actions(document, amounts, indices, (layout.size, quantiser.copies * quantiser.size))
-        observer = Observer(quantiser, predictor_from(document["predictor"]), document["knows_gains"] is True)
+        actions = _packed_actions(document, amounts, indices, shape)
+        observer = Observer(quantiser, predictor_from(document["predictor"]), document["knows_gains"] is True, phases)
         cap = real("cap", float(document["cap"]), NON_NEGATIVE_OR_INF)
     else:
         actions, observer = (
@@ -124,6 +128,8 @@ def table_from(document: dict[str, Any]) -> BacklogTable | SavedSolution:
         cap = real("peak_power", document["achieved"]["peak_power"], POSITIVE)
     if not (observer.knows_gains or actions.margins.size):
         raise InputError("it does not know its gains, so it needs margins")
+    if observer.knows_gains and observer.predictor.of_amplitudes:
+        raise InputError("it reads reports, so it cannot know its gains")
     if quantiser.spreads > 1 and fading.shape is None:
         raise InputError("its cells have spreads, and its channel has no sub-channels")
     policy = QueueTable(layout, observer, actions, allocator, cap)

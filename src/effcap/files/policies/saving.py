@@ -13,6 +13,7 @@ from effcap.files.formats.documents import parse_json
 from effcap.files.formats.opening import DataFile, PathLike, expanded, reading
 from effcap.files.policies import firmware_tables as firmware
 from effcap.files.policies import frame_policies
+from effcap.files.policies.controllers import MARK, controller_from
 from effcap.files.policies.migrations import migrated
 from effcap.files.policies.parts import (
     FORMAT,
@@ -27,16 +28,19 @@ from effcap.files.policies.parts import (
 from effcap.files.policies.queue_tables import LOOKUP, table_document, table_from
 from effcap.files.serialization import Omitted
 from effcap.files.writing import output_format, sources_of, write_csv, write_mat, writing
+from effcap.link.controller.result import Controller
 from effcap.link.tables.backlog_table import BacklogTable, backlog_table
 from effcap.link.tables.design_table import design_table
 from effcap.link.tables.firmware import FirmwareTable, firmware_table
 from effcap.link.tables.firmware_family import Grid
 from effcap.phy.losses import loss_fields
+from effcap.policies.outer_loop import OuterLoop
 from effcap.policies.per_state import PerStatePolicy
 from effcap.policies.queue_table import QueueTable
 from effcap.policies.table import TablePolicy
 from effcap.queueing.plan import plan_of
-from effcap.solvers.policy_table import PolicyTable, rows_of, scored_table, unscored_table
+from effcap.queueing.playback import play
+from effcap.solvers.policy_table import PolicyTable, SavedSolution, rows_of, scored_table, unscored_table
 from effcap.solvers.setting import check_setting
 from effcap.solvers.solution import Solution
 from effcap.solvers.table_rows import MOST_ROWS, tabulate_policy
@@ -87,7 +91,23 @@ def save_policy(
     Raises:
         InfeasibleError: A table of so few rows cannot meet the design's target.
     """
-    subject, plan = solution, plan_of(solution, "save_policy", "solution")
+    return _runnable(_save(solution, path, Grid(power_step_db, margin_db, points), tolerance))  # type: ignore[arg-type]
+
+
+def _runnable(saved: Any) -> Any:
+    """A solution is below the engine, so it is handed what plays it."""
+    return dataclasses.replace(saved, _play=play) if isinstance(saved, SavedSolution) else saved
+
+
+def _save(subject: Any, path: PathLike, grid: Grid, tolerance: float | None) -> Any:
+    (power_step_db, margin_db, points), plan = grid, plan_of(subject, "save_policy", "solution")
+    if isinstance(subject, Controller):
+        raise InputError("a controller is saved by save_controller, as the header that it is")
+    if isinstance(plan.policy, OuterLoop) and power_step_db is None:
+        raise InputError(
+            "the outer loop is a baseline with no table: it is the design's peak power and its target BLER. Save a "
+            "controller, or another policy"
+        )
     kind = output_format(
         path, options.SAVE.formats, sources_of(plan.signal, plan.fading, getattr(plan.requirement, "traffic", None))
     )
@@ -241,16 +261,26 @@ def _document(table: PolicyTable) -> dict[str, Any]:
 def holds_policy(path: DataFile) -> bool:
     """Whether the file says that it is a saved policy."""
     with reading(path) as file:
-        return f'"{FORMAT}"'.encode() in file.content[:200] or b"from_gain_db" in file.content[:1000]
+        return (
+            f'"{FORMAT}"'.encode() in file.content[:200]
+            or b"from_gain_db" in file.content[:1000]
+            or _holds_controller(file)
+        )
+
+
+def _holds_controller(file: DataFile) -> bool:
+    return MARK.encode() in file.content[:100_000].replace(b"\0", b"") and not file.content.lstrip().startswith(b"{")
 
 
 def load_policy(path: PathLike) -> Any:
-    """The policy in a JSON file or a table for firmware from `save_policy`, for `simulate`.
+    """The policy in a file from `save_policy` or `save_controller`, with its `run`, and for `simulate`.
 
-    It is a `PolicyTable`, whose figures are scored afresh and which `evaluate` takes too, a `BacklogTable` or a
-    `FirmwareTable`.
+    It is a `PolicyTable`, whose figures are scored afresh and which `evaluate` takes too, a `BacklogTable`, a
+    `FirmwareTable` or a `Controller`.
     """
     with reading(path) as file:
+        if _holds_controller(file):
+            return controller_from(file.text.decode())
         if b"from_gain_db" in file.content[:1000] and not file.content.lstrip().startswith(b"{"):
             if not (companion := firmware.companion_of(expanded(os.fspath(path)))).is_file():
                 raise InputError(
@@ -262,7 +292,7 @@ def load_policy(path: PathLike) -> Any:
         document = migrated(_document_in(file))
         readers: dict[str, Any] = {LOOKUP: table_from, frame_policies.LOOKUP: frame_policies.frames_from}
         readers[firmware.LOOKUP] = firmware.firmware_from
-        return readers.get(document["lookup"], _from_document)(document)
+        return _runnable(readers.get(document["lookup"], _from_document)(document))
 
 
 def _document_in(file: DataFile) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from effcap.phy.phases import Phases
 from effcap.phy.predictor import Predictor
 from effcap.phy.quantiser import CsiQuantiser
 from effcap.policies.queue_states import Cycle, Deadlines, Layout, deadlines_layout
@@ -63,6 +64,15 @@ def predictor_from(part: dict[str, Any]) -> Predictor:
     """From its fields."""
     weights, ages = reals("weights", part["weights"], FINITE), reals("ages", part["ages"], NON_NEGATIVE)
     is_shaped = weights.ndim == 2 and 2 <= weights.shape[1] <= 64 and ages.shape == weights.shape[:1]
-    if not is_shaped or ages[0] or (np.diff(ages) <= 0).any():
-        raise InputError("its predictor needs a row of weights for each age, in order from 0")
-    return Predictor(weights, ages, whole("stride", part["stride"], 1, 1e5), real("floor", part["floor"], NON_NEGATIVE))
+    if not is_shaped or not len(ages) or (np.diff(ages) <= 0).any():
+        raise InputError("its predictor needs a row of weights for each age, in order")
+    stride, floor = whole("stride", part["stride"], 1, 1e5), real("floor", part["floor"], NON_NEGATIVE)
+    return Predictor(weights, ages, stride, floor, part.get("of_amplitudes") is True)
+
+
+def phases_from(table: Any) -> Phases:
+    """From their table."""
+    phases = reals("phases", table, Range(0, 1000, "a phase"))
+    if phases.ndim != 2 or not phases.size:
+        raise InputError("its phases need a row for each slot")
+    return Phases(phases.astype(np.int64))

@@ -15,6 +15,7 @@ from effcap.signals.registry import SignalLike, as_signal
 from effcap.support import options
 from effcap.support.errors import InputError
 from effcap.traffic.registry import TrafficLike, as_traffic
+from effcap.traffic.tdd import as_tdd
 
 
 def design(
@@ -48,6 +49,10 @@ def design(
     round_trip: float | None = None,
     average_dbm: float | None = None,
     find: str | None = None,
+    min_power_dbm: float | None = None,
+    tdd: str | None = None,
+    direction: str | None = None,
+    battery: float | None = None,
 ) -> Design:
     """The least average power that carries `rate`, or `traffic`, with P(delay > `delay`) ≤ `violation`.
 
@@ -67,7 +72,8 @@ def design(
         path_loss_db: The loss at a gain of 1, less any antenna gains.
         noise_figure_db: The receiver's noise figure.
         policy: As in `solve`, or `"backlog"`, which also sees the queue and spends the least that any policy can.
-            By default `"optimal"` with `rate`, and `"backlog"` with `traffic`.
+            By default `"optimal"` with `rate`, and `"backlog"` with `traffic`. `"outer-loop"` is today's practice:
+            constant power and outer-loop link adaptation, at its best target BLER or at `"outer-loop:target=0.1"`.
         peak_limit_dbm: A cap on the power in every frame.
         doppler: The greatest Doppler shift in hertz, for any channel that has no order in time of its own.
         gap_db: How much more SNR the real code needs than the signal's rate assumes.
@@ -82,14 +88,20 @@ def design(
         sleep_power: The watts drawn in place of `circuit_power` in a silent frame. The backlog policy then
             minimises all that is drawn.
         allocation: As in `solve`.
-        knowledge: What the transmitter sees: `"perfect"`, `"stale:delay=2ms"`, `"estimate:correlation=0.9"` or
-            `"none"`. If it can be wrong, the policy picks the power and the rate together, and lost bits stay queued.
+        knowledge: What the transmitter sees: `"perfect"`, `"report:delay=2ms,period=5ms,error=1dB,step=2dB"`,
+            `"stale:delay=2ms"`, `"estimate:correlation=0.9"` or `"none"`.
+            If it can be wrong, the policy picks the power and the rate together, and lost bits stay queued.
         harq: The most times that a block is sent, with Chase combining, before its bits start afresh.
         round_trip: The seconds until a loss is known, rounded up to whole frames. By default one frame.
         average_dbm: The budget, where something else is sought. A cap may stand in its place, or beside it.
         find: The one argument that is left out: `"average_dbm"`, `"rate"`, `"path_loss_db"`, `"delay"`,
             `"violation"` or `"bandwidth"`. The design has it as that attribute, at the most demanding value that the
             budget allows. By default the power, or with `average_dbm`, the rate.
+        min_power_dbm: A frame that is not silent has at least this power.
+        tdd: A pattern such as `"DDDSU"`: one letter a frame, repeating from frame 0. A frame of the other direction
+            carries nothing. S carries 10/14 of a frame down, and nothing up.
+        direction: With `tdd`: `"uplink"` or `"downlink"`.
+        battery: The joules that it holds. With it, the design has `battery_life`.
 
     Raises:
         InfeasibleError: No power is enough. The message says what sets the limit.
@@ -102,18 +114,18 @@ def design(
     unknown = unknown_named(find or ("average_dbm" if average_dbm is None else "rate"))
     given = {"rate": rate, "path_loss_db": path_loss_db, "delay": delay, "violation": violation, "bandwidth": bandwidth}
     _check_question(unknown, given | {"average_dbm": average_dbm, "buffer": buffer, "traffic": traffic}, peak_limit_dbm)
-    arrivals = None if traffic is None else as_traffic(traffic)
+    arrivals, pattern = None if traffic is None else as_traffic(traffic), as_tdd(tdd, direction)
     given["rate"] = arrivals.mean_rate if arrivals else None if rate is None else options.RATE.checked(rate)
 
     def link_at(value: float) -> tuple[Link, float]:
         own: dict[str, Any] = given | {unknown: value}
         link = build_link(
-            Waveform(signal, frame, gap_db, packet_error, allocation),
+            Waveform(signal, frame, gap_db, packet_error, allocation, pattern),
             fading,
             doppler,
-            Radio(own["bandwidth"], own["path_loss_db"], noise_figure_db, peak_limit_dbm),
+            Radio(own["bandwidth"], own["path_loss_db"], noise_figure_db, peak_limit_dbm, min_power_dbm),
             Target(own["violation"], own["delay"], buffer),
-            Supply(circuit_power, amplifier_efficiency, min_bits_per_joule, sleep_power),
+            Supply(circuit_power, amplifier_efficiency, min_bits_per_joule, sleep_power, battery),
             Search(policy, seed, workers),
             Load(arrivals, drop_late),
             Feedback(knowledge, harq, round_trip),
@@ -179,6 +191,10 @@ def max_rate(
     knowledge: str = "perfect",
     harq: int = 1,
     round_trip: float | None = None,
+    min_power_dbm: float | None = None,
+    tdd: str | None = None,
+    direction: str | None = None,
+    battery: float | None = None,
 ) -> Design:
     """The greatest rate that a budget of `average_dbm` carries within the target: `design` with `find="rate"`.
 
@@ -212,4 +228,8 @@ def max_rate(
         knowledge=knowledge,
         harq=harq,
         round_trip=round_trip,
+        min_power_dbm=min_power_dbm,
+        tdd=tdd,
+        direction=direction,
+        battery=battery,
     )

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, NamedTuple
 
 from effcap.channels.antennas import Antennas
 from effcap.channels.choice import channel_of
-from effcap.channels.knowledge import PERFECT, as_knowledge
+from effcap.channels.knowledge import PERFECT, as_knowledge, report
 from effcap.fading.base import Fading
-from effcap.link.link import BACKLOG, Link
+from effcap.link.link import BACKLOG, OUTER_LOOP, Link
 from effcap.link.questions.least_power import power_for
 from effcap.link.radio import Supply
+from effcap.link.reports.sentences import over_outer_loop
 from effcap.link.result import Design, parts_of
 from effcap.signals.base import Signal
 from effcap.signals.gaussian import Gaussian
@@ -20,6 +21,7 @@ from effcap.solvers.required_snr import required_snr
 from effcap.support import progress
 from effcap.support.display import Displayed, Figure, Grid, grid
 from effcap.support.errors import EffcapError, muted
+from effcap.traffic.tdd import NO_TDD
 
 
 class Step(NamedTuple):
@@ -48,9 +50,11 @@ class Explanation(Displayed):
     average_dbm: float
     steps: tuple[Step, ...]
     savings: tuple[Saving, ...]
+    outer_loop: Saving
+    """What the design saves over today's practice: inf if that cannot meet the target."""
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = tuple(
-        Figure(name, None) for name in ("shannon_dbm", "average_dbm", "steps", "savings")
+        Figure(name, None) for name in ("shannon_dbm", "average_dbm", "steps", "savings", "outer_loop")
     )
 
     def _grids(self) -> list[Grid]:
@@ -73,14 +77,14 @@ class Explanation(Displayed):
             "Each step adds its part to those above it, with the best policy until the last; in another order the "
             "shares would differ. A simulated step is right to about 0.1 dB."
         )
-        return [order, *notes]
+        return [over_outer_loop(self.outer_loop.db), order, *notes]
 
 
 def explain(design: Design) -> Explanation:
     """The decibels from the Shannon limit up to the design, and what three changes would each save.
 
     The steps are, in this order: fading, the constellation and code, the deadline, bursts, the channel's memory,
-    imperfect knowledge, the cap and the policy. Each takes a design of its own.
+    imperfect knowledge, any TDD pattern and least power, the cap and the policy. Each takes a design of its own.
 
     >>> from effcap import design
     >>> link = design("16qam", "awgn", rate=1.8e5, delay=0.01, violation=1e-3, bandwidth=180e3, frame=1e-3,
@@ -91,7 +95,7 @@ def explain(design: Design) -> Explanation:
     link, rate = parts_of(design)[0], design.rate
     total = shannon = link.radio.in_dbm(math.expm1(rate / link.radio.bandwidth * math.log(2)))
     stages, changes, steps = list(_stages(link, rate, design.average_dbm)), list(_changes(link)), []
-    with muted(), progress.task("explaining", len(stages) + len(changes)) as task:
+    with muted(), progress.task("explaining", len(stages) + len(changes) + 1) as task:
         for name, power in stages:
             reached, note = _attempt(power) if power else (total, "")
             reached, note = (total, f"{note}; its cost is in the next step") if note else (reached, "")
@@ -102,7 +106,14 @@ def explain(design: Design) -> Explanation:
             reached, note = _attempt(lambda changed=changed: power_for(changed(), rate).average_dbm)  # type: ignore[misc]
             savings.append(Saving(name, design.average_dbm - reached, note))
             task.advance()
-    return Explanation(shannon_dbm=shannon, average_dbm=design.average_dbm, steps=tuple(steps), savings=tuple(savings))
+        baseline = Saving("Over the outer loop", design.saving_db(OUTER_LOOP))
+    return Explanation(
+        shannon_dbm=shannon,
+        average_dbm=design.average_dbm,
+        steps=tuple(steps),
+        savings=tuple(savings),
+        outer_loop=baseline,
+    )
 
 
 def _attempt(power: Callable[[], float]) -> tuple[float, str]:
@@ -130,7 +141,8 @@ def _stages(link: Link, rate: float, answer_dbm: float) -> Iterator[tuple[str, C
         policy=BACKLOG, supply=Supply(), allocation="optimal" if link.channel.knowledge.is_perfect else link.allocation
     )
     uncapped = best._replace(radio=radio._replace(peak_limit_dbm=None))
-    knowing = uncapped._replace(channel=link.channel.truth, harq=1, round_trip=1)
+    ideal = uncapped._replace(radio=uncapped.radio._replace(min_power_dbm=None), tdd=NO_TDD)
+    knowing = ideal._replace(channel=link.channel.truth, harq=1, round_trip=1)
     fresh = knowing._replace(channel=channel_of(fading))
     shorter = (
         link.target._replace(delay=max(link.target.delay - frame, frame / 2))
@@ -142,7 +154,9 @@ def _stages(link: Link, rate: float, answer_dbm: float) -> Iterator[tuple[str, C
         ("Deadline", fresh._replace(traffic=None, drop_late=False, target=shorter), True),
         ("Bursts", fresh, link.traffic is not None),
         ("Channel's memory", knowing, not link.channel.is_independent),
-        ("Imperfect knowledge", uncapped, not (link.channel.knowledge.is_perfect and link.receiver.is_prompt)),
+        ("Imperfect knowledge", ideal, not (link.channel.knowledge.is_perfect and link.receiver.is_prompt)),
+        *[("TDD", ideal._replace(tdd=link.tdd), True)] * (not link.tdd.is_full),
+        *[("Least power", uncapped, True)] * (radio.min_power_dbm is not None),
         ("Cap", best, radio.peak_limit_dbm is not None),
         ("Policy", link, not is_own),
     ]
@@ -161,11 +175,18 @@ def _changes(link: Link) -> Iterator[tuple[str, Callable[[], Link]]]:
     yield "One more receive antenna", lambda: link._replace(channel=link.channel_on(_one_more_antenna(link.fading)))
     doubled = target._replace(delay=target.delay and 2 * target.delay, buffer=target.buffer and 2 * target.buffer)
     yield "Twice the deadline" if target.delay else "Twice the buffer", lambda: link._replace(target=doubled)
-    if not channel.knowledge.is_perfect:
+    if (known := channel.knowledge).is_report and sum(channel.timing) > 1:
+        delay, period = (frames * link.frame for frames in (channel.timing.delay // 2, -(-channel.timing.period // 2)))
+        reports = report(delay, period, known.error_db, known.step_db)
+        yield (
+            "Reports half as old",
+            lambda: link._replace(channel=channel_of(link.fading, channel.doppler, link.frame, reports)),
+        )
+    elif not known.is_perfect:
         age = int(channel.age) // 2 if channel.knowledge.is_stale else 0
         fresher = as_knowledge(f"stale:frames={age}") if age else PERFECT
         better = link._replace(channel=channel_of(link.fading, channel.doppler, link.frame, fresher))
-        has_losses = age or link.receiver.has_luck
+        has_losses = age or link.receiver.has_random_errors
         yield (
             "Knowledge half as old" if age else "Perfect knowledge",
             lambda: better if has_losses else better._replace(harq=1, round_trip=1),

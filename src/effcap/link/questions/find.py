@@ -64,7 +64,7 @@ def found(question: Question) -> Design:
         )
     if unknown == "rate" and average_dbm is not None and not needs_the_loop(link):
         return rate_for(link, average_dbm)
-    is_shift = unknown == "path_loss_db" and link.supply.sleep_power is None
+    is_shift = unknown == "path_loss_db" and link.supply.sleep_power is None and link.radio.min_power_dbm is None
     try:
         fit = _by_cap(question) if average_dbm is None else _by_average(question, average_dbm, is_shift)
     except InfeasibleError as error:
@@ -115,6 +115,7 @@ def _axis(question: Question, link: Link) -> Axis:
     with muted():
         known = free._replace(channel=channel_of(link.fading, link.channel.doppler, link.frame))
         most = most_rate(known, link.fading.without_memory(), budget_db or 0.0).mean_rate * link.radio.bandwidth
+    most *= float(link.tdd.shares.mean())
     return Axis(math.log(0.8 * most), 0.15, 3e-4, math.log(most) - 25, math.log(most) + 1)
 
 
@@ -166,7 +167,7 @@ def _limit_by_simulation(question: Question, axis: Axis) -> float | None:
 
     link, rate = question.link_at(_value(question.unknown, min(max(axis.start, axis.low), axis.high)))
     is_regular = (bursts := bursts_of(link, rate)) is None or bursts.period is not None
-    if is_regular and (link.channel.is_independent or link.channel.states is not None):
+    if is_regular and link.tdd.is_full and (link.channel.is_independent or link.channel.states is not None):
         return None
     margin_db, slopes = -axis.start / axis.per_db, Slopes(3.0, 3.0)
     with muted():

@@ -83,6 +83,7 @@ def _at_the_bound(link: Link, rate: float, bursts: Bursts | None) -> Design | No
         bursts
         or link.adapts_mcs
         or link.supply.sleep_power is not None
+        or link.with_policy("optimal").has_feedback
         or fades <= (_LONG_IN_FRAMES if is_independent else _LONG_IN_FADES)
     ):
         return None

@@ -1,8 +1,8 @@
-"""How a design that counts on perfect knowledge would fare on its moving channel, if that came one frame late."""
+"""Warns of a design that counts on better knowledge of its moving channel than a radio has."""
 
 import dataclasses
 
-from effcap.link.link import Link
+from effcap.link.link import OUTER_LOOP, Link
 from effcap.link.result import Design, parts_of
 from effcap.queueing.simulate import simulate
 from effcap.support import units
@@ -15,13 +15,21 @@ _FADES, _LEAST, _MOST = 300, 1 << 16, 1 << 21
 def with_late_warning(sized: Design) -> Design:
     """The design, with a warning unless it would still meet its target."""
     link = parts_of(sized)[0]
-    if not link.channel.knowledge.is_perfect or link.channel.is_independent or (fate := _fate(sized, link)) is None:
+    channel, is_predicted = link.channel, link.policy != OUTER_LOOP
+    delay = units.spelt(max(channel.timing.delay, 1) * link.frame, units.TIME)
+    advice = f"as in --knowledge report:delay={delay},error=1dB,step=2dB (knowledge= in Python)"
+    if channel.knowledge.is_stale and is_predicted:
+        text = (
+            "this design counts on knowing the exact gains of old frames, and fails if they are noisy or "
+            f"rounded. For a real radio, say what a report is like, {advice}"
+        )
+    elif channel.knowledge.is_perfect and not channel.is_independent and is_predicted and (fate := _fate(sized, link)):
+        text = (
+            f"this design counts on knowing each frame's gains as they are. If they were one frame old, {fate}. Say "
+            f"what the transmitter knows, {advice}"
+        )
+    else:
         return sized
-    text = (
-        f"this design counts on knowing each frame's gains as they are. If they were one frame old, {fate}. Say what "
-        f"the transmitter knows, as in --knowledge stale:delay={units.spelt(link.frame, units.TIME)} "
-        "(knowledge= in Python)"
-    )
     warn(text)
     return dataclasses.replace(sized, warnings=(*sized.warnings, text))
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from effcap.engine.scenario import SEARCH
-from effcap.link.link import BACKLOG, Link
+from effcap.link.link import BACKLOG, OUTER_LOOP, Link
 from effcap.link.sizing.limits import bursts_of, least_possible_power
 from effcap.link.sizing.mdp_family import MdpFamily
+from effcap.link.sizing.run_length import is_rare, spell_with_feedback
 from effcap.link.sizing.with_queue import sizer_for
 from effcap.support import progress
 from effcap.support.caching import computed_once
@@ -25,12 +26,12 @@ class Comparisons:
     def __init__(
         self, size: Callable[[Link, float], Any], link: Link, rate: float, margin_db: float, least_power: float | None
     ) -> None:
-        self._size, self.link, self._rate, self._margin_db, self._least_power = size, link, rate, margin_db, least_power
+        self._size, self.link, self._rate, self.margin_db, self._least_power = size, link, rate, margin_db, least_power
         self._baselines: dict[str, float] = {}
 
     def on(self, link: Link) -> "Comparisons":
         """For the same design on a link that differs only in its path loss."""
-        return Comparisons(self._size, link, self._rate, self._margin_db, self._least_power)
+        return Comparisons(self._size, link, self._rate, self.margin_db, self._least_power)
 
     def baseline_db(self, policy: str) -> float:
         """`cost_db` of the same link with another policy: inf if that cannot do it, and NaN if it cannot be told."""
@@ -38,7 +39,8 @@ class Comparisons:
             link = self.link.with_policy(policy)._replace(supply=self.link.supply._replace(min_bits_per_joule=None))
             try:
                 with muted():
-                    self._baselines[policy] = self.cost_db(self._size(link, self._rate))
+                    is_slow = link.policy == OUTER_LOOP and _needs_tilting(self.link, self._rate)
+                    self._baselines[policy] = math.nan if is_slow else self.cost_db(self._size(link, self._rate))
             except (InfeasibleError, InputError, ConvergenceError) as error:
                 self._baselines[policy] = math.inf if isinstance(error, InfeasibleError) else math.nan
         return self._baselines[policy]
@@ -68,13 +70,18 @@ class Comparisons:
         """Bisects between the mean power of a frame that sends and the peak."""
         if self.link.policy != BACKLOG or self.link.radio.peak_db is not None:
             return None
-        trials = _CapTrials(self.link, self._rate, self._margin_db)
+        trials = _CapTrials(self.link, self._rate, self.margin_db)
         with muted(), progress.task("trying caps", max(math.log2(max(peak_dbm - busy_dbm, 2)), 1)) as task:
             while peak_dbm - busy_dbm > _CAP_STEP_DB:
                 middle = busy_dbm + min((peak_dbm - busy_dbm) / 2, 12)
                 busy_dbm, peak_dbm = (busy_dbm, middle) if trials.is_free(middle) else (middle, peak_dbm)
                 task.advance()
         return peak_dbm
+
+
+def _needs_tilting(link: Link, rate: float) -> bool:
+    """The outer loop cannot be importance sampled, so there it would take many times as long as the design."""
+    return is_rare(link._replace(policy=BACKLOG), spell_with_feedback(link, rate, bursts_of(link, rate)))
 
 
 class _CapTrials:

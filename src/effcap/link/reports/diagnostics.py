@@ -22,7 +22,9 @@ def diagnose(link: Link, rate: float, spent: Spending) -> list[str]:
             f"the peak power is {peak:.4g} dBm, {peak - average:.3g} dB over the average, which no amplifier could "
             "give; say what yours can with --peak-limit (peak_limit_dbm= in Python)"
         )
-    if link.supply.circuit_power is None and link.supply.amplifier_efficiency != 1:
+    if link.supply.circuit_power is None and link.supply.battery is not None:
+        found.append(f"the battery's life counts only the amplifier, since no {option('circuit_power')} was given")
+    elif link.supply.circuit_power is None and link.supply.amplifier_efficiency != 1:
         found.append(
             f"{option('amplifier_efficiency')} has no effect without {option('circuit_power')}, which may be 0 W"
         )

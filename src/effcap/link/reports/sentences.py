@@ -3,11 +3,15 @@
 import math
 from typing import Any
 
-from effcap.link.link import Link
+from effcap.link.link import OUTER_LOOP, Link
 from effcap.link.sizing.performance import DECAY_RATE, EXACT_LAW
 from effcap.support.display import percent
 
-_POLICIES = {"optimal": "the paper's policy", "constant": "constant power"}
+_POLICIES = {
+    "optimal": "the paper's policy",
+    "constant": "constant power",
+    OUTER_LOOP: "today's practice (constant power with an outer loop)",
+}
 
 
 def assumptions_of(link: Link) -> tuple[str, ...]:
@@ -26,7 +30,8 @@ def assumptions_of(link: Link) -> tuple[str, ...]:
     if link.traffic is not None:
         arrivals = link.traffic.caveat
         arrivals += ", whose late packets are dropped" if link.drop_late else ", with late packets still sent"
-    return _knowledge(link), codes, frames, arrivals, *_losses(link)
+    slots = [f"only the {link.tdd.direction} frames of {link.tdd.pattern}, from frame 0"] * (not link.tdd.is_full)
+    return _knowledge(link), codes, frames, arrivals, *_losses(link), *slots
 
 
 def _frames(count: float) -> str:
@@ -37,7 +42,13 @@ def _knowledge(link: Link) -> str:
     channel, knowledge = link.channel, link.channel.knowledge
     if knowledge.is_perfect:
         return "perfect, instant knowledge of the channel"
-    if knowledge.is_stale:
+    if knowledge.is_report:
+        delay, period = channel.timing
+        known = f"a report of the mean gain in dB every {_frames(period).removeprefix('one ')}, "
+        known += f"which can be used {_frames(delay)} later" if delay else "which can be used at once"
+        known += f", with an error of {knowledge.error_db:g} dB" * bool(knowledge.error_db)
+        known += f", in steps of {knowledge.step_db:g} dB" * bool(knowledge.step_db)
+    elif knowledge.is_stale:
         predicted = ", and a prediction from those and older ones" * channel.wraps_around
         known = f"gains that are exact but {_frames(channel.age)} old{predicted}"
     elif knowledge.correlation:
@@ -103,6 +114,11 @@ def against_others(design: Any, savings: dict[str, float], cap: float | None, bo
     )
     free = "" if cap is None else f"; a cap of about {cap:.1f} dBm would cost under 0.1 dB"
     return [*remarks, f"{used} within 3 dB of the peak{free}."]
+
+
+def over_outer_loop(saving_db: float) -> str:
+    """The saving over today's practice."""
+    return _saving(_POLICIES[OUTER_LOOP], saving_db)
 
 
 def _saving(other: str, saving_db: float) -> str:

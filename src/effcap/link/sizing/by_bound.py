@@ -32,7 +32,9 @@ def has_bound(link: Link) -> bool:
     if link.has_feedback or not link.channel.is_independent or not link.receiver.is_prompt:
         return False
     is_flat, knowledge = link.fading.shape is None, link.channel.knowledge
-    return not link.adapts_mcs or (is_flat and (knowledge.correlation in (0, 1) or has_exact_estimates(link.fading)))
+    return not link.adapts_mcs or (
+        is_flat and not knowledge.is_report and (knowledge.correlation in (0, 1) or has_exact_estimates(link.fading))
+    )
 
 
 def sure_capacity(solution: Solution) -> float:

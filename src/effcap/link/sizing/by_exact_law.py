@@ -88,15 +88,15 @@ class ExactSizing:
             self._best.choices,
             self._second_share,
         )
-        mdp, cap, losses = family.model.mdp, family.costs(self._margin_db).peak_power, None
+        mdp, costs, losses = family.model.mdp, family.costs(self._margin_db), None
         shares = np.repeat(means.law, np.diff(mdp.chain.starts), axis=1) * mdp.chain.shares
         shares = np.hstack([shares * (1 - share), shares * share]) if share else shares
-        powers = np.where(shares > _NEVER, mdp.powers(choices, mdp.chain.worst, cap), 0)
+        powers = np.where(shares > _NEVER, mdp.powers(choices, mdp.chain.worst, costs), 0)
         peak = float(powers.max())
         if link.adapts_mcs:
             rates, usual = (
                 mdp.queue.options.bits[mdp.options_of(choices)] / link.tb,
-                mdp.powers(choices, mdp.chain.inverse_gains, cap),
+                mdp.powers(choices, mdp.chain.inverse_gains, costs),
             )
             losses = losses_of(family.model.csi, link.signal, shares, rates, usual, means.nacked)
         spending = Spending(means.power, peak, means.awake, float(shares[powers > peak / 2].sum()))

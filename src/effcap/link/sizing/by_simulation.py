@@ -48,7 +48,7 @@ class Sizer:
         """
         target = self.link.target.violation
         if self.link.fading.is_measured:
-            return target * (0.9 if self.link.has_feedback or self.link.receiver.has_luck else 1)
+            return target * (0.9 if self.link.has_feedback or self.link.receiver.has_random_errors else 1)
         own, fresh = (1 / self.evaluator.events(one) for one in (purpose, SIMULATION))
         own = min(own, 1 / _FEWEST_EVENTS) if self.evaluator.sees_rare_powers else own
         return target / (1 + 2.1 * math.sqrt(fresh) + 1.7 * math.sqrt(own + fresh))
@@ -63,7 +63,7 @@ class Sizer:
         link, family, aim = self.link, self.family, self.seen_aim(purpose)
         member = family.member(shape, margin_db)
         found = self.evaluator.evaluate(
-            link.scenario(member.policy, member.rate), purpose, aim, family.mean_rate(member)
+            link.scenario(member.policy, member.rate), purpose, aim, family.mean_rate(member) * link.tdd.shares.mean()
         )
         self._peak_power, violation = max(self._peak_power, found.peak_power), found.violation.value
         if not (link.has_feedback or link.adapts_mcs or member.solution is None):
@@ -101,6 +101,7 @@ class Sizer:
             if found.margin_db < math.inf:
                 self.warm.shapes[self.link.policy] = shape, found.margin_db
                 self.family.clip = _HEADROOM * self._peak_power if self.evaluator.sees_rare_powers else math.inf
+                self.family.calibrated_at(found.margin_db)
                 member, performance, margin_db = self.confirmed(shape, found.margin_db)
                 return Sized(self.family.finished(member), performance, margin_db)
             searched[shape] = found

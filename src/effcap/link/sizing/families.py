@@ -65,6 +65,9 @@ class PolicyFamily(ABC):
         """The bit/s/Hz that it offers a long queue: inf if it hurries when it sees one."""
         return math.inf if member.solution is None else member.solution.mean_rate
 
+    def calibrated_at(self, margin_db: float) -> None:  # noqa: B027
+        """The search is over, and the members from here on are those to confirm."""
+
     def finished(self, member: Member) -> Member:
         """The member that was chosen, with figures that were too slow to work out for every guess."""
         return member

@@ -9,6 +9,8 @@ from effcap.phy.rate_map import rate_map_of
 from effcap.signals.error_curves import ErrorCurves
 from effcap.signals.rate_table import RateTable
 from effcap.solvers.required_snr import required_snr
+from effcap.support import units
+from effcap.support.arrays import Booleans, Floats
 from effcap.support.display import percent, rounded_down
 from effcap.support.errors import ConvergenceError, EffcapError, InfeasibleError, muted
 from effcap.traffic.bursts import Bursts
@@ -26,13 +28,14 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
         link.signal.name,
         link.target.violation,
     )
-    delivered = most * (1 - link.signal.curve.lost) / link.frame
+    delivered = most * (1 - link.signal.curve.lost) / link.frame * float(link.tdd.shares.mean())
     if rate * (1 - violation * link.drop_late) >= delivered:
         raise InfeasibleError(
             f"{name} cannot carry a mean rate of {rate:.4g} bit/s: in this bandwidth it delivers at most "
             f"{rounded_down(delivered, 4)}"
         )
     if bursts is None:
+        _require_usable_frames(link, link.tdd.waits > link.target.deadline(rate, link.frame), None, 0)
         return
     if (share := bursts.weights @ (bursts.allowed < 1)) > violation:
         raise InfeasibleError(
@@ -40,12 +43,24 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
             "packet "
             "waits for the next frame to start; shorten the frame or lengthen the delay"
         )
-    too_large = bursts.packet_sizes > most * bursts.allowed
+    usable = link.tdd.usable(bursts.ready, bursts.allowed)
+    _require_usable_frames(link, usable == 0, bursts.weights, 1 + bool(np.ptp(bursts.allowed)))
+    too_large = bursts.packet_sizes > most * usable
     if not bursts.is_fluid and (share := bursts.weights @ too_large) > violation:
-        size, frames = np.median(bursts.packet_sizes[too_large]), int(np.median(bursts.allowed[too_large]))
+        size, frames = np.median(bursts.packet_sizes[too_large]), np.quantile(usable[too_large], 0.5, method="lower")
         raise InfeasibleError(
             f"{percent(float(share))} of the packets are too large for their deadline: {name} carries at most "
-            f"{most * frames:,.0f} bits in {frames} frames, and they have {size:,.0f}"
+            f"{most * frames:,.0f} bits in {frames:.3g} frames, and they have {size:,.0f}"
+        )
+
+
+def _require_usable_frames(link: Link, has_none: Booleans, weights: Floats | None, own_frames: int) -> None:
+    """`own_frames` is what a delay counts besides the wait for a usable frame."""
+    if (share := float(np.average(has_none, weights=weights))) > link.target.violation:
+        enough = units.spelt((int(link.tdd.waits.max()) + own_frames) * link.frame, units.TIME)
+        raise InfeasibleError(
+            f"{percent(share)} of the traffic meets no {link.tdd.direction} frame of {link.tdd.pattern} within its "
+            f"deadline; a delay of {enough} or more always holds one, and so would a pattern with more such frames"
         )
 
 
@@ -75,7 +90,8 @@ def least_possible_power(link: Link, rate: float, bursts: Bursts | None) -> floa
 
     The bits that are on time must be sent while some packet's deadline is open, and water-filling does that best.
     """
-    floors = [] if link.drop_late else [_water_filling(link, rate)]
+    usable = float(np.mean(link.tdd.shares > 0))
+    floors = [] if link.drop_late else [usable * _water_filling(link, rate / usable)]
     if bursts is not None:
         largest = 1.0 if bursts.is_fluid else float(bursts.packet_sizes.max()) / bursts.unit
         on_time = rate * max(1 - link.target.violation * largest, 1e-6)

@@ -35,7 +35,9 @@ class MdpFamily(PolicyFamily):
         self.floor, self._gap = least_possible_power(link, rate, bursts), 1 / bursts.chance if bursts else 1.0
         self.waking = link.supply.waking(link.radio.unit_dbm)
         self.cap = math.inf if link.radio.peak_db is None else 10 ** (link.radio.peak_db / 10)
-        self._scale = self.floor + self.waking * min(rate * link.frame / self.model.most_bits + 1 / self._gap, 1)
+        self._scale = self.floor + (self.waking + link.radio.least_power) * min(
+            rate * link.frame / self.model.most_bits + 1 / self._gap, 1
+        )
         guess = _FIRST_GUESS if link.channel.is_independent else _FIRST_GUESS_WITH_MEMORY
         self._first_multiplier = guess * self._scale / link.target.violation
         self._last: tuple[float, QueueTable] | None = None
@@ -49,8 +51,9 @@ class MdpFamily(PolicyFamily):
         """Of a frame."""
         multiplier, dear = self.multiplier(margin_db), 100 * self._scale
         late_event = (multiplier * self._link.channel.memory + dear) * self._gap
+        least = self._link.radio.least_power
         ceiling = min(self.cap, _CEILING * late_event if self.model.is_exact or self.has_ceiling else math.inf)
-        return Costs(multiplier, _SHEDDING * (multiplier + dear), ceiling, self.waking)
+        return Costs(multiplier, _SHEDDING * (multiplier + dear), max(ceiling, least), self.waking, least)
 
     def solve(self, margin_db: float) -> Solved:
         """The best choices."""
@@ -80,6 +83,7 @@ class MdpFamily(PolicyFamily):
         waiting, values = mdp.queue.waiting[rows], mdp.after_service(self.model.values, self.costs(margin_db))[rows]
         cells = quantiser._replace(trend_edges=np.empty(0)).cells_at(gains) * quantiser.trends + quantiser.trends // 2
         groups = np.searchsorted(mdp.chain.starts, cells, side="right") - 1
+        groups = (groups + 1) * (len(mdp.chain.error_edges) - 1) - 1  # where the prediction holds
         # The bands close up toward the deadline, and one starts just where a silent frame would pass it.
         due = self._link.target.backlog(self._rate)
         past = [due + arrivals, due + 2 * arrivals][: 1 + (most > 8)]

@@ -1,7 +1,7 @@
 """How many frames a simulation needs before it can show a violation."""
 
 from effcap.channels.remembered import Remembered
-from effcap.link.link import Link
+from effcap.link.link import OUTER_LOOP, Link
 from effcap.queueing.evaluators import ImportanceSampling, MonteCarlo, RunLengths
 from effcap.support.display import rounded_up
 from effcap.support.errors import InputError
@@ -44,7 +44,8 @@ def is_affordable(link: Link, spell: float) -> bool:
 def is_rare(link: Link, spell: float) -> bool:
     """Whether importance sampling would be quicker than plain runs."""
     frames = frames_to_see(link, spell) * (8 if link.fading.shape else 1)
-    return link.may_tilt and not link.fading.is_measured and frames > _MOST_PLAIN and link.target.violation < 5e-4
+    may_tilt = link.may_tilt and not link.fading.is_measured and link.policy != OUTER_LOOP
+    return may_tilt and frames > _MOST_PLAIN and link.target.violation < 5e-4
 
 
 def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:

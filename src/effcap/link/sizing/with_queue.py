@@ -2,7 +2,7 @@
 
 import math
 
-from effcap.link.link import BACKLOG, Link
+from effcap.link.link import BACKLOG, OUTER_LOOP, Link
 from effcap.link.sizing.adaptation_family import AdaptationFamily
 from effcap.link.sizing.by_exact_law import ExactSizing
 from effcap.link.sizing.by_simulation import Sizer
@@ -10,6 +10,7 @@ from effcap.link.sizing.families import PolicyFamily, TunedPolicies
 from effcap.link.sizing.limits import bursts_of, least_possible_power, out_of_reach, require_possible
 from effcap.link.sizing.link_mdp import Grid
 from effcap.link.sizing.mdp_family import MdpFamily
+from effcap.link.sizing.outer_loop_family import OuterLoopFamily
 from effcap.link.sizing.performance import Sized
 from effcap.link.sizing.run_length import spell_with_feedback
 from effcap.traffic.bursts import Bursts
@@ -24,9 +25,12 @@ def family_for(link: Link, rate: float, bursts: Bursts | None) -> PolicyFamily:
     """That of the link's policy. A named one is tuned to the rate while it is busy."""
     if link.policy == BACKLOG:
         return MdpFamily(link, rate, bursts)
+    if link.policy == OUTER_LOOP:
+        return OuterLoopFamily(link, rate)
     busy = rate
     if bursts is not None:
         busy = max(rate / bursts.live_share, float(bursts.sizes.mean()) / link.frame / max(bursts.allowed.max(), 1))
+    busy /= float(link.tdd.shares.mean())
     return AdaptationFamily(link, busy) if link.adapts_mcs else TunedPolicies(link, lambda margin_db: (margin_db, busy))
 
 
@@ -45,6 +49,7 @@ def size_with_queue(link: Link, rate: float, bursts: Bursts | None) -> Sized:
     family, grid, target = family_for(link, rate, bursts), Grid(), link.target.violation
     if not isinstance(family, MdpFamily):
         busy_db = 10 * math.log10(least_possible_power(link, rate, bursts) / (bursts.live_share if bursts else 1))
+        busy_db = max(busy_db, 10 * math.log10(link.radio.least_power or 1e-300) - 2 * _FIRST_BUDGET_DB)
         sized = sizer_for(link, family, rate, bursts).sized(busy_db + _FIRST_BUDGET_DB, fade_of(link, bursts))
         return sized._replace(member=sized.member._replace(rate=rate))
     while family.model.is_exact:

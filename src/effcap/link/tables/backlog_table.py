@@ -52,7 +52,7 @@ class BacklogTable(WithLosses, Displayed):
 
     def run(self, gains: ArrayLike, *, traffic: Any = None, seen: ArrayLike | None = None, seed: int = 0) -> Playback:
         """As `Design.run`."""
-        return play(self.plan, gains, traffic, seen, seed)
+        return play(self, gains, traffic, seen, seed)
 
     @property
     def table(self) -> Any:
@@ -68,6 +68,8 @@ class BacklogTable(WithLosses, Displayed):
         cycle, (amounts, choices, *_), quantiser = policy.layout, policy.actions, policy.observer.quantiser
         if not isinstance(cycle, Cycle):
             raise InputError("this policy looks at each waiting packet's deadline, so it has no flat table; use JSON")
+        if policy.observer.phases.count > 1:
+            raise InputError("this policy looks at the slot of its TDD pattern, so it has no flat table; use JSON")
         if self.fading.shape is not None:
             raise InputError(
                 "this policy shares each frame's power by its own gains, so it has no flat table; use JSON"

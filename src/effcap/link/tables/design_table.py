@@ -48,7 +48,8 @@ class ScaledTable(PolicyFamily):
     row keeps its SNR, and each mode starts in a deeper fade.
     """
 
-    def __init__(self, table: PolicyTable, like: Solution, rate: float, peak_db: float | None) -> None:
+    def __init__(self, table: PolicyTable, like: Solution, rate: float, made_for: Requirement) -> None:
+        peak_db, self._least_power = made_for.peak_db, made_for.least_power
         self._rows, self._rate, self._like = rows_of(table), rate, dataclasses.replace(like, peak_db=peak_db)
         self._cap = math.inf if peak_db is None else 10 ** (peak_db / 10)
         self._keeps_snrs = is_stepped(like.signal) and like.fading.finite_states() is None
@@ -56,6 +57,7 @@ class ScaledTable(PolicyFamily):
     def member(self, shape: Hashable, margin_db: float) -> Member:
         rows, scale = self._rows, 10 ** (margin_db / 10)
         gains, powers = rows.gains / (scale if self._keeps_snrs else 1), np.minimum(rows.powers * scale, self._cap)
+        powers = np.maximum(powers, self._least_power * (powers > 0))
         return Member(table_like(type(rows)(gains, rows.shares, powers), self._like), self._rate)
 
 
@@ -67,7 +69,7 @@ def design_table(
     for allowed in (tolerance,) if tolerance or points else (1e-4, 1e-5, 1e-6):
         with muted():
             table = tabulate_policy(solution, points, allowed or 1e-4)
-            family = ScaledTable(table, solution, rate, made_for.peak_db)
+            family = ScaledTable(table, solution, rate, made_for)
             correct = functools.partial(_corrected, family=family, method=str(made_for.method), table=table, rate=rate)
             member, found = tilted_or_plain(link, correct)
         spent = found.spending and found.spending.average
@@ -88,12 +90,14 @@ def _link_of(solution: Solution, made_for: Requirement) -> tuple[Link, float]:
     """A link with the design's target and its rate. Only powers over the noise matter here."""
     assert made_for.violation is not None
     radio, frame = Radio(solution.tb / made_for.frame, 0.0, 0.0, None), made_for.frame
+    radio = radio._replace(min_power_dbm=radio.in_dbm(made_for.least_power) if made_for.least_power else None)
     target = Target(made_for.violation, made_for.deadline * frame, None)
     channel = channel_of(solution.fading, made_for.doppler, frame)
     link = Link(
         solution.signal, channel, frame, radio, target, Supply(), solution.policy, _TABLE_SEEDS, worker_count(None)
     )
-    return link._replace(traffic=made_for.traffic, drop_late=made_for.drop_late), made_for.arrival * radio.bandwidth
+    link = link._replace(traffic=made_for.traffic, drop_late=made_for.drop_late, tdd=made_for.tdd)
+    return link, made_for.arrival * radio.bandwidth
 
 
 def _corrected(
@@ -120,7 +124,7 @@ def _corrected(
 
 
 def _sizer(link: Link, family: ScaledTable, table: PolicyTable, rate: float) -> Sizer:
-    if link.traffic is not None:
+    if link.has_feedback:
         return sizer_for(link, family, rate, bursts_of(link, rate))
     tail = performance.long_run_tail(link, family.member(None, 0.0)) if table.error < _CLOSE else None
     spell = spell_length(link, tail.queue_memory if tail and 0 < tail.coarseness <= 1 else 0.0)

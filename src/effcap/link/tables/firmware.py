@@ -118,7 +118,7 @@ class FirmwareTable(Displayed):
 
     def run(self, gains: ArrayLike, *, traffic: Any = None, seen: ArrayLike | None = None, seed: int = 0) -> Playback:
         """As `Design.run`."""
-        return play(self.plan, gains, traffic, seen, seed)
+        return play(self, gains, traffic, seen, seed)
 
 
 def firmware_table(design: Design, grid: Grid) -> FirmwareTable:

@@ -16,11 +16,10 @@ from effcap.link.sizing.mdp_family import MdpFamily
 from effcap.phy.allocators import FlatAllocator
 from effcap.phy.csi_model import CsiRequest, csi_model_of
 from effcap.phy.link_model import bler_table_of
+from effcap.phy.modes import modes_of
 from effcap.phy.rate_map import least_snrs
 from effcap.policies.firmware_rows import Rows, table_of
-from effcap.signals.error_curves import ErrorCurves
 from effcap.signals.gap import with_gap
-from effcap.signals.rate_table import RateTable
 from effcap.support.arrays import Floats, Integers, floats
 
 USUAL_ROWS = 64
@@ -48,19 +47,6 @@ class Shape(NamedTuple):
     """Of backlog. They share the rows."""
 
 
-def modes_of(link: Link, step_db: float) -> tuple[Integers, Floats]:
-    """What the signal's modes are called, and their rates. A signal that has none gets one for each step of SNR."""
-    signal = link.signal
-    if isinstance(signal, RateTable):
-        useful = np.unique(signal.mode_at(10 ** (signal.snr_db / 10)))
-        return signal.indices[useful[useful >= 0]], signal.rates[useful[useful >= 0]]
-    if isinstance(signal, ErrorCurves):
-        return signal.indices, signal.waterfalls.rates
-    rates = np.floor(signal.bits(10 ** (np.arange(-15, 45, max(step_db, 1.0)) / 10)) * (1 - 1e-8) * 1e4) / 1e4
-    rates = rates[np.diff(np.maximum.accumulate(rates), prepend=0) > 0.01 * np.maximum(rates, 0.5)]
-    return np.arange(1, len(rates) + 1), rates
-
-
 class FirmwareFamily(PolicyFamily):
     """The margin is the value of a bit, or the multiplier on lateness, in dB.
 
@@ -69,7 +55,7 @@ class FirmwareFamily(PolicyFamily):
 
     def __init__(self, link: Link, rate: float, grid: Grid, usual_power: float, peak_power: float) -> None:
         self._link, self._rate, self._usual, self._most_rows = link, rate, usual_power, grid.most_rows or USUAL_ROWS
-        self._names, self._rates = modes_of(link, grid.step_db)
+        self._names, self._rates, _ = modes_of(link.signal, grid.step_db)
         unit_dbm, cap_dbm = link.radio.unit_dbm, link.radio.peak_limit_dbm
         usual_dbm = link.radio.in_dbm(usual_power)
         top_dbm = (
@@ -82,6 +68,7 @@ class FirmwareFamily(PolicyFamily):
             math.floor(top_dbm / grid.step_db + 1e-9) + 1,
         )
         self._powers = 10 ** ((steps * grid.step_db - unit_dbm) / 10)
+        self._powers = self._powers[self._powers >= min(link.radio.least_power * (1 - 1e-9), self._powers[-1])]
         self._allocator = FlatAllocator(link.signal, link.tb)
         self._needs = least_snrs(self._allocator.flat_map, self._rates * link.tb) * 10 ** (grid.margin_db / 10)
         self._edges, self._shares, self._kept = self._cells()

@@ -1,6 +1,6 @@
 """Runs the engine on short episodes from an empty queue, each of which tells the fate of one frame or one packet.
 
-The channel, the luck of the frames and the packets are each drawn from a mixture, which is fitted to the episodes
+The channel, the frames' decoding errors and the packets are each drawn from a mixture, which is fitted to the episodes
 that end late. The same episodes then serve any policy that fails in the same way.
 """
 
@@ -18,12 +18,13 @@ from effcap.engine.queue import delay_of
 from effcap.engine.scenario import TRAFFIC, TUNING, Scenario, stream
 from effcap.fading.markov import Markov
 from effcap.phy.predictor import Predictor
+from effcap.policies.outer_loop import OuterLoop
 from effcap.queueing.importance_sampling.estimate import Measure, Outcomes, measure
 from effcap.queueing.importance_sampling.fades import MOST_COORDINATES, Fades, coordinates_for
 from effcap.queueing.importance_sampling.mixture import Mixture
-from effcap.queueing.importance_sampling.sources import Luck, Tags, Walks
+from effcap.queueing.importance_sampling.sources import ErrorDraws, Tags, Walks
 from effcap.support import progress
-from effcap.support.arrays import Floats
+from effcap.support.arrays import Floats, Integers
 from effcap.support.errors import InputError
 from effcap.support.threads import ordered_map
 from effcap.traffic.framing import NO_PACKETS
@@ -51,9 +52,12 @@ class _Block(NamedTuple):
 class _Paths(View):
     """Hands out what was drawn here: first the true paths, and then an estimate's error."""
 
-    def __init__(self, behind: Channel, frames: Any, error: Any = None) -> None:
+    def __init__(self, behind: Channel, frames: Any, origins: Integers, error: Any = None) -> None:
         super().__init__(behind)
-        self._given, self.wraps_around, self.block = [error, frames], True, len(frames)
+        self._given, self._origins, self.wraps_around, self.block = [error, frames], origins, True, len(frames)
+
+    def origins(self, number: int) -> Integers:
+        return self._origins
 
     def scatter(self, rng: np.random.Generator) -> Any:
         return self._given.pop()
@@ -86,10 +90,12 @@ class Episodes:
         self._scenario, self._seed, self._workers, self._least, self._tunings = scenario, seed, workers, least, 0
         self._loop: ClosedLoop | None = None
         self._deadline = scenario.deadline or 2 * channel.memory
-        life, age = math.ceil(self._deadline), int(min(channel.age, _OLDEST)) * channel.knowledge.is_stale
-        observer = getattr(scenario.policy, "observer", None)
+        if isinstance(scenario.policy, OuterLoop):
+            raise Untrusted("an outer loop's offset rests on a longer past than an episode of method='tilted' has")
+        life, period = math.ceil(self._deadline), channel.timing.period
+        age, observer = min(channel.timing.delay + period // 2, _OLDEST), getattr(scenario.policy, "observer", None)
         self._taps = (observer.predictor if observer else Predictor()).taps(age) if age else np.empty(0)
-        self._history = max(len(self._taps) - 1, 0) + bool(observer and observer.quantiser.trends > 1)
+        self._history = max(len(self._taps) - 1, 0) + period // 2 + bool(observer and observer.quantiser.trends > 1)
         self._after = life * (scenario.traffic.has_packets and gap is None)
         # A packet meets no other if each is dropped in time, or if the next comes a whole deadline and fade later.
         self._is_alone = gap is not None and gap >= (life if scenario.drop_late else max(2 * life, channel.memory))
@@ -112,13 +118,13 @@ class Episodes:
             if isinstance(fading, Markov)
             else Fades(channel, self.frames, due, deadline, self._taps)
         )
-        self._luck = Luck(self.frames, due, deadline) if scenario.receiver.has_luck else None
+        self._error_draws = ErrorDraws(self.frames, due, deadline) if scenario.receiver.has_random_errors else None
         self._tags = None
         if scenario.traffic.has_packets:
             self._tags = Tags(
                 scenario, self.frames, due, int(max(60 / self._least, 1e5)), stream(self._seed, TRAFFIC + TUNING, 0)
             )
-        self._mixtures: list[Mixture] = [one for one in (self._paths, self._luck, self._tags) if one]
+        self._mixtures: list[Mixture] = [one for one in (self._paths, self._error_draws, self._tags) if one]
         width = (
             1 if isinstance(fading, Markov) else max(len(fading.paths().variables()[0]), math.prod(fading.shape or ()))
         )
@@ -152,13 +158,16 @@ class Episodes:
             return self._kept[key]
         rng, channel, paths = stream(*key), self._scenario.channel, self._paths
         values, logs = zip(*(mixture.draw(self._each, rng) for mixture in self._mixtures), strict=True)
+        cycle = math.lcm(len(self._scenario.tdd.pattern), channel.timing.period)
+        origins = self._tags.origins(values[-1]) if self._tags else np.arange(self._each) + key[2] * self._each
+        origins = origins % cycle + cycle * self.frames  # late enough for every report to have come
         if isinstance(paths, Fades):
             error = paths.scatter(paths.plain(self._each, rng)) if channel.knowledge.is_estimate else None
-            given = _Paths(channel.truth, paths.scatter(values[0]), error)
+            given = _Paths(channel.truth, paths.scatter(values[0]), origins, error)
             given.states = None
         else:
-            given = _Paths(channel.truth, values[0].ravel())
-        frames = informed(given, channel.knowledge, self._scenario.frame).draw(0, rng)
+            given = _Paths(channel.truth, values[0].ravel(), origins)
+        frames = informed(given, channel.knowledge, self._scenario.frame).frames(0, rng)
         block = _Block(list(values), np.exp(np.sum(logs, axis=0)), frames)
         if (len(self._kept) + 1) * (2 * frames.gains.nbytes + values[0].nbytes) < _MOST_KEPT:
             self._kept[key] = block
@@ -167,7 +176,7 @@ class Episodes:
     def _outcomes(self, loop: ClosedLoop, block: _Block, rng: np.random.Generator, skipped: int) -> Outcomes:
         scenario, values = loop.scenario, dict(zip(self._mixtures, block.values, strict=True))
         packets, tags = self._tags.packets(values[self._tags]) if self._tags else (NO_PACKETS, np.full(self._each, -1))
-        drawn = loop.prepare(block.frames, rng, values[self._luck].ravel() if self._luck else None)
+        drawn = loop.prepare(block.frames, rng, values[self._error_draws].ravel() if self._error_draws else None)
         tally = loop.serve_episodes(drawn, self.frames, self._history + skipped, packets, tags)
         if self._tags is None:
             delays = delay_of(tally["last_backlog"], scenario.bits_per_frame)
@@ -179,7 +188,7 @@ class Episodes:
     def _runs(
         self, scenario: Scenario, count: int, seed: int, purpose: int, skipped: int = 0
     ) -> Iterator[tuple[_Block, Outcomes]]:
-        seen = _Paths(scenario.channel, np.empty(0))
+        seen = _Paths(scenario.channel, np.empty(0), np.empty(0, np.int64))
         seen.states = scenario.channel.states if isinstance(self._paths, Walks) else None
         if self._loop is None or self._loop.scenario.policy is not scenario.policy:
             self._loop = ClosedLoop(

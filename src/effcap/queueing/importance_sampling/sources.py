@@ -1,4 +1,4 @@
-"""The other sources of chance in an episode: a chain's states, the luck of its frames, and which packet is tagged."""
+"""The other sources of chance in an episode: a chain's states, its decoding errors, and which packet is tagged."""
 
 import itertools
 import math
@@ -82,7 +82,7 @@ def _twisted(moves: Floats, pull: Floats) -> Floats:
     return floats(tilted * perron + 1e-9 * moves * (tilted @ perron)[:, None])
 
 
-class Luck(Mixture):
+class ErrorDraws(Mixture):
     """The number that each frame's error must pass. In its last frames, a part makes some of them small."""
 
     def __init__(self, frames: int, due: int, deadline: float) -> None:
@@ -93,10 +93,10 @@ class Luck(Mixture):
         self._start(len(self._starts))
 
     def _sample(self, parts: Integers, rng: np.random.Generator) -> Any:
-        luck, picks = rng.random((2, len(parts), self._frames))
+        error_draws, picks = rng.random((2, len(parts), self._frames))
         frames = np.arange(self._frames)
-        is_unlucky = (picks < self._chances[parts, None]) & (frames >= self._starts[parts, None]) & (frames < self._due)
-        return np.where(is_unlucky, luck * self._limits[parts, None], luck)
+        is_lowered = (picks < self._chances[parts, None]) & (frames >= self._starts[parts, None]) & (frames < self._due)
+        return np.where(is_lowered, error_draws * self._limits[parts, None], error_draws)
 
     def log_ratios(self, values: Any) -> Floats:
         kinds, group = np.unique(np.column_stack([self._starts, self._limits]), axis=0, return_inverse=True)
@@ -150,10 +150,13 @@ class Tags(Mixture):
         tags, log_weights = super().draw(count, rng)
         return tags, log_weights + np.log(self._weights[tags])  # a fluid counts its bits
 
+    def origins(self, tags: Integers) -> Integers:
+        """The number of each episode's first frame, such that its tagged packet falls due in the same one of all."""
+        return self._pool.due[tags + self._first] + 1 - self._due
+
     def packets(self, tags: Integers) -> Tagged:
-        """Each tagged packet falls due in the same frame of its episode."""
-        pool, tags = self._pool, tags + self._first
-        origins = pool.due[tags] + 1 - self._due
+        """Those of the episodes with these tags."""
+        pool, origins, tags = self._pool, self.origins(tags), tags + self._first
         first, last = (np.searchsorted(pool.ready, origins + offset) for offset in (0, self._frames))
         starts = np.cumsum(last - first) - (last - first)
         own = pool.part(np.repeat(first - starts, last - first) + np.arange((last - first).sum()))

@@ -65,7 +65,7 @@ def capacity_on_chain(optimiser: Optimiser, mix: Mix, channel: Channel, theta: f
             f"with gains {age} frames old, the capacity on {chain.name} rests on {count}^{age} histories, and at most "
             f"{_MOST_HISTORIES:,} are allowed; use design, which simulates the chain"
         )
-    expected = optimiser.csi.predictor.predict(chain.gains, math.inf, False)
+    expected = optimiser.csi.predictor.predict(chain.gains, 0, np.empty(0))
     cells = np.arange(count) if age else optimiser.csi.chain.quantiser.cells_at(expected)
     factors = np.zeros((count, count))  # by the state that is seen and the true one
     for share, table in ((1 - mix.share, mix.lower), (mix.share, mix.upper)):

@@ -88,7 +88,7 @@ def _choose(
         for index in range(1, len(values)):
             unit, band = candidates.needs[index] * inverse[cell], candidates.bands[index]
             if unit * blers.slopes[row, band, 0] - values[index] < least:
-                mcs = Mcs(row, band, unit, unit)
+                mcs = Mcs(row, band, unit, unit, 0.0)
                 level, cost = best_level(blers, mcs, Values(values[index], 0.0, 1.0), cap)
                 if cost < least:
                     sent, least = transmission(blers, mcs, level, cap), cost

@@ -40,7 +40,7 @@ def _fill(
         for size in range(margins.shape[1]):
             for cell in range(margins.shape[3]):
                 own, bits, lacking = cell % len(inverse), blocks.bits[size], blocks.lacking[size]
-                mcs = Mcs(blers.rows[own], blocks.bands[size], lacking * inverse[own], lacking * inverse[own])
+                mcs = Mcs(blers.rows[own], blocks.bands[size], lacking * inverse[own], lacking * inverse[own], 0.0)
                 level, cost = best_level(blers, mcs, Values(first.values[row, cell] * bits, 0.0, 1.0), cap)
                 margin = math.inf if level == AT_CAP else blers.margins[mcs.row, mcs.band, level]
                 if not cost < 0:  # it waits, unless a new block would then take its place with too little to carry

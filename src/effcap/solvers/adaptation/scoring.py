@@ -36,18 +36,24 @@ class SaturatedRun:
         count = int(channel.length if channel.length < math.inf else gains // math.prod(channel.fading.shape or ()))
         rng, count = np.random.default_rng([seed, 1]), max(count, 1 << 14) if channel.length == math.inf else count
         blocks = [channel.draw(number, rng) for number in range(-(-count // channel.block))]
-        self._frames = Frames._make(np.concatenate(parts)[:count] for parts in zip(*blocks, strict=True))
-        self._channel, self._receiver, self._luck, self._seed = channel, receiver, receiver.luck(count, rng), seed
+        truth, seen = (np.concatenate(parts)[:count] for parts in zip(*(block[:2] for block in blocks), strict=True))
+        self._frames = Frames(truth, seen, past=blocks[0].past)
+        self._channel, self._receiver, self._error_draws, self._seed = (
+            channel,
+            receiver,
+            receiver.error_draws(count, rng),
+            seed,
+        )
 
     def score(self, policy: QueueTable, theta: float) -> Score:
         """`theta` is per bit. A cycle of the renewal process ends wherever no block waits to be sent again."""
-        count, rng = len(self._luck), np.random.default_rng([self._seed, 2])
+        count, rng = len(self._error_draws), np.random.default_rng([self._seed, 2])
         receiver, symbols = Receiver(self._receiver.signal, self._receiver.tries), policy.allocator.symbols
         scenario = Scenario(
             traffic=Steady(1.0), policy=policy, channel=self._channel, receiver=receiver, symbols=symbols
         )
         loop = ClosedLoop(scenario, count, rng, records=True)
-        loop.serve(loop.prepare(self._frames, rng, self._luck), 0, slice(0, count), 0)
+        loop.serve(loop.prepare(self._frames, rng, self._error_draws), 0, slice(0, count), 0)
         trace, service = loop.trace, loop.result().service
         assert service is not None
         delivered, ends = np.cumsum(trace.bits * (1 - trace.is_lost)), np.flatnonzero(trace.pending == 0)

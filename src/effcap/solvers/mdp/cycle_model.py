@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from effcap.phy.rate_map import RateMap, is_stepped, mode_bits
+from effcap.phy.rate_map import RateMap
 from effcap.policies.queue_states import Cycle
-from effcap.signals.base import Signal
 from effcap.solvers.mdp.queue_model import Nacks, QueueModel, options_of, with_late_feedback
 from effcap.support.arrays import Floats, Integers, floats
 
 _RATE_STEP = 0.1  # bit/s/Hz: it costs about 0.001 dB
-_LEAST_STEPS = 12
+_LEAST_STEPS, _COARSEST_PACKET = 12, 3
 _MOST_AMOUNTS = 160
 _MOST_OPTIONS = 2_000_000
 
@@ -32,7 +31,7 @@ class Cyclic(NamedTuple):
 
 def cycle_model(
     arrivals: Cyclic,
-    signal: Signal,
+    modes: Floats,
     rate_map: RateMap,
     spare_frames: float,
     most_states: int,
@@ -41,16 +40,17 @@ def cycle_model(
 ) -> QueueModel:
     """The model, whose grid holds `spare_frames` of arrivals beyond the deadline. A huge deadline is shortened.
 
-    `most_work` limits the states times the square of their band, which is what an exact solve costs.
+    `modes` are the bits that a frame may carry, or none for any. `most_work` limits the states times the square of
+    their band, which is what an exact solve costs. With a `fineness` of 0 the grid is as coarse as it must be.
     """
     bits, period, deadline = arrivals[:3]
     rate = bits * rate_map.nats_per_bit / math.log(2)
-    steps = fineness * max(_LEAST_STEPS * (2 if period > 1 else 1), math.ceil(rate / _RATE_STEP))
-    steps *= 4 if is_stepped(signal) else 1
+    steps = max(fineness, 1) * max(_LEAST_STEPS * (2 if period > 1 else 1), math.ceil(rate / _RATE_STEP))
+    steps *= 4 if len(modes) else 1
     most_bits = min(rate_map.most_bits, (1.5 * rate / min(period, max(deadline, 1)) + 9) / rate * bits)
 
     def levels(steps: int, deadline: float) -> int:
-        return steps * (math.ceil((deadline + spare_frames * (not arrivals.drop_late)) / period) + 1) + 1
+        return steps * math.ceil((deadline + (spare_frames + period) * (not arrivals.drop_late)) / period) + 1
 
     def fits(steps: int, deadline: float) -> bool:
         states = period * levels(steps, deadline)
@@ -60,14 +60,14 @@ def cycle_model(
         band = levels(steps, deadline) if period > 1 else min(most_bits / bits * steps, levels(steps, deadline))
         return period * levels(steps, deadline) * band**2
 
-    least = min(steps, math.ceil(rate / (4 * _RATE_STEP)) + 1)
+    least = min(steps, math.ceil(rate / (4 * _RATE_STEP)) + 1) if fineness else _COARSEST_PACKET if period > 1 else 1
     while steps > least and not (fits(steps, deadline) and work(steps) <= most_work):
         steps = max(least, min(int(steps * 0.85), steps - 1))
     while deadline > 64 and not fits(steps, deadline):
         deadline, spare_frames = int(deadline * 0.8), max(spare_frames * 0.8, min(spare_frames, 32))
-    steps = _fitting_modes(steps, mode_bits(signal, rate_map) / bits)
+    steps = _fitting_modes(steps, modes / bits)
     cycle = Cycle(bits / steps, levels(steps, deadline), period, int(deadline))
-    model = _build(cycle, steps, arrivals._replace(deadline=deadline), signal, rate_map, most_bits)
+    model = _build(cycle, steps, arrivals._replace(deadline=deadline), modes, rate_map, most_bits)
     return model._replace(is_cut=deadline < arrivals.deadline)
 
 
@@ -80,10 +80,10 @@ def _fitting_modes(most: int, modes: Floats) -> int:
     return int(counts[np.argmin((1 - np.floor(exact + 1e-9) / exact).sum(axis=1).round(6))])
 
 
-def _amounts(cycle: Cycle, signal: Signal, rate_map: RateMap, most_bits: float) -> Integers:
+def _amounts(cycle: Cycle, modes: Floats, most_bits: float) -> Integers:
     """In steps of the grid. Where there would be too many, the large ones thin out."""
     most = int(min(most_bits / cycle.step + 1e-9, cycle.levels - 1))
-    if len(modes := mode_bits(signal, rate_map)):
+    if len(modes):
         return np.unique(np.append(0, np.minimum(modes / cycle.step + 1e-9, cycle.levels - 1).astype(np.int64)))
     if most < _MOST_AMOUNTS:
         return np.arange(most + 1)
@@ -91,11 +91,11 @@ def _amounts(cycle: Cycle, signal: Signal, rate_map: RateMap, most_bits: float) 
 
 
 def _build(
-    cycle: Cycle, steps: int, arrivals: Cyclic, signal: Signal, rate_map: RateMap, most_bits: float
+    cycle: Cycle, steps: int, arrivals: Cyclic, modes: Floats, rate_map: RateMap, most_bits: float
 ) -> QueueModel:
     from scipy import sparse
 
-    states, sent = np.arange(cycle.size), _amounts(cycle, signal, rate_map, most_bits)
+    states, sent = np.arange(cycle.size), _amounts(cycle, modes, most_bits)
     phase, level = np.divmod(states, cycle.levels)
     # An amount that is more than the backlog gives way to sending exactly the backlog.
     places = np.arange(len(sent) + 1)

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from effcap.phy.rate_map import RateMap, mode_bits
+from effcap.phy.rate_map import RateMap
 from effcap.policies.queue_states import Deadlines, deadlines_layout, on_codes
-from effcap.signals.base import Signal
 from effcap.solvers.mdp.queue_model import Nacks, QueueModel, options_of, with_late_feedback
 from effcap.support.arrays import Floats
 from effcap.traffic.bursts import Bursts
@@ -52,16 +51,27 @@ class _Grid:
 
 
 def deadline_model(
-    bursts: Bursts, signal: Signal, rate_map: RateMap, drop_late: bool, fade: float, most_states: int, unheard: int = 0
+    bursts: Bursts,
+    modes: Floats,
+    rate_map: RateMap,
+    drop_late: bool,
+    fade: float,
+    most_states: int,
+    unheard: int = 0,
+    is_limit: bool = False,
 ) -> QueueModel:
-    """The model for a channel whose fades last about `fade` frames. Lost bits sit out `unheard` frames."""
+    """The model for a channel whose fades last about `fade` frames. Lost bits sit out `unheard` frames.
+
+    `modes` are the bits that a frame may carry, or none for any. If `most_states` `is_limit`, the grid is as coarse as
+    it must be.
+    """
     burst, allowed = float(np.median(bursts.sizes) if bursts.is_fluid else bursts.sizes.mean()), bursts.allowed
     sizes = _typical_sizes(bursts.sizes / burst)
-    grid = _Grid(_layout(bursts, burst, int(min(allowed.max(), _LONGEST)), fade, most_states))
+    grid = _Grid(_layout(bursts, burst, int(min(allowed.max(), _LONGEST)), fade, most_states, is_limit))
     per_frame = max(bursts.bits_per_frame, burst * sizes.max() / grid.layout.frames[-1], burst * grid.layout.has_runs)
     most_bits = min(rate_map.most_bits, 1.5 * per_frame + 9 * math.log(2) / rate_map.nats_per_bit)
     most_bits = min(most_bits, burst * (grid.layout.urgent[-1] + grid.layout.rest[-1]))
-    amounts = np.append(0, mode_bits(signal, rate_map))
+    amounts = np.append(0, modes)
     if len(amounts) == 1:
         small = np.linspace(0, min(most_bits, 3 * max(per_frame, min(burst, most_bits) / 2)), _AMOUNTS - 5)
         amounts = np.unique(np.append(small, most_bits - (most_bits - small[-1]) * np.linspace(1, 0, 7)))
@@ -102,7 +112,7 @@ def _typical_sizes(sizes: Floats) -> Floats:
     return np.array([part.mean() for part in np.split(ordered, ends[:-1])])
 
 
-def _layout(bursts: Bursts, burst: float, allowed: int, fade: float, most_states: int) -> Deadlines:
+def _layout(bursts: Bursts, burst: float, allowed: int, fade: float, most_states: int, is_limit: bool) -> Deadlines:
     has_runs = bursts.hazard(0, 1) > 2 * bursts.hazard(1, math.inf) and bursts.chance < 0.9
     times = np.append(0, np.cumsum(bursts.gaps))[: len(bursts.sizes)]
     sums = np.append(0, np.cumsum(bursts.sizes)) / burst
@@ -110,14 +120,15 @@ def _layout(bursts: Bursts, burst: float, allowed: int, fade: float, most_states
     most_rest = max(float(behind.max()), bursts.chance * allowed * bursts.sizes.mean() / burst) + 1
     largest = float(np.quantile(bursts.sizes, 0.9999)) / burst
     top = 3 * largest + 3 * fade * bursts.bits_per_frame / burst
-    for scale in 0.9 ** np.arange(9):
-        count = min(max(round(26 * scale), 12), allowed)
+    for scale in 0.9 ** np.arange(30 if is_limit else 9):
+        floor = min(scale / 0.9**8, 1)  # on the least counts, for a controller
+        count = min(max(round(26 * scale), round(12 * math.sqrt(floor))), allowed)
         frames = np.unique(np.round(np.arange(count + 1) + (allowed - count) * np.linspace(0, 1, count + 1) ** 3))
-        count = min(max(round(16 * scale), 7), math.ceil(most_rest))
+        count = min(max(round(16 * scale * floor), round(7 * floor**2), 1), math.ceil(most_rest))
         rest = np.arange(count + 1) + (math.ceil(most_rest) - count) * np.linspace(0, 1, count + 1) ** 2
-        count = round((34 if most_rest < 4 else 14) * scale)
+        count = max(round((34 if most_rest < 4 else 14) * scale), round(8 * math.sqrt(floor)))
         body = np.append(largest * np.linspace(0, 1, count) ** 1.4, 1.0)
-        urgent = np.append(body, np.geomspace(largest, top, max(round(9 * scale), 5)))
+        urgent = np.append(body, np.geomspace(largest, top, max(round(9 * scale), round(5 * floor), 2)))
         layout = deadlines_layout(burst, has_runs, frames, on_codes(rest), on_codes(urgent))
         if layout.size <= most_states:
             break

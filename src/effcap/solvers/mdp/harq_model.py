@@ -15,11 +15,18 @@ MOST_ATTEMPTS = 2
 """That are told apart. A block with more is taken to have had this many."""
 
 
-def with_harq(queue: QueueModel, most_attempts: int, sizes: Floats, credit: float, drop_late: bool) -> QueueModel:
+def with_harq(
+    queue: QueueModel,
+    most_attempts: int,
+    sizes: Floats,
+    credit: float,
+    drop_late: bool,
+    told_apart: int = MOST_ATTEMPTS,
+) -> QueueModel:
     """The model for parts of about these `sizes`, each of which is one of its amounts. `credit` is c."""
     from scipy import sparse
 
-    base, rows, attempts = queue.options, len(queue.waiting), min(most_attempts - 1, MOST_ATTEMPTS)
+    base, rows, attempts = queue.options, len(queue.waiting), min(most_attempts - 1, told_apart)
     credits = np.minimum(1 - (1 - credit) ** np.arange(1, attempts + 1), MOST_CREDIT)
     count, owners = 1 + (len(sizes) + 1) * attempts, np.repeat(np.arange(rows), np.diff(base.starts))
     # A waiting block may stay, as the row's silence does, or go again, as one of the row's options does.

@@ -113,12 +113,14 @@ class ValueIteration(MdpSolver):
 
     TOLERANCE, MOST_ROUNDS = 0.01, 60
     _ROUNDS_IN_A_HORIZON = 3
+    _rounds_with_new_beliefs, _LATER_ROUNDS_WITH_NEW_BELIEFS = 6, 2  # in the first solve, and in those that follow it
 
     def __init__(self, mdp: Mdp, values: Floats, memory: float) -> None:
         super().__init__(mdp, values)
         queue, size = mdp.queue, mdp.shape[0] // mdp.queue.stages
         self._sweeps = math.ceil(max(queue.horizon + 1.5 * memory, 18) / self._ROUNDS_IN_A_HORIZON / queue.stages)
-        self._stages = []
+        self._stages, (self._law, self._visits) = [], np.zeros((2, *mdp.shape))
+        self._law[0], self._sources = mdp.chain.stationary, dict[int, tuple[Any, Any]]()
         for first in range(mdp.shape[0] - size, -1, -size):
             rows = (np.arange(0, len(queue.late), mdp.shape[0])[:, None] + np.arange(first, first + size)).ravel()
             self._stages.append(
@@ -133,7 +135,7 @@ class ValueIteration(MdpSolver):
             np.empty((len(mdp.queue.late), mdp.shape[1])),
         )
         with progress.task("optimising the policy", 3 * self._ROUNDS_IN_A_HORIZON) as task:
-            for _ in range(self.MOST_ROUNDS):
+            for done in range(self.MOST_ROUNDS):
                 before, ahead, services = values.copy(), mdp.ahead(values), dict[int, tuple[Floats, Any]]()
                 for _ in range(self._sweeps):
                     for first, last, rows, next_frame in self._stages:
@@ -144,9 +146,29 @@ class ValueIteration(MdpSolver):
                         cost, moves = services[first]
                         values[first:last] = (moves @ after.ravel() + cost).reshape(last - first, -1)
                         ahead[first:last] = mdp.ahead(values[first:last])
-                values -= (growth := values[0] @ mdp.chain.stationary)
+                # No choice changes the channel, so what an empty queue costs in each group may be taken out.
+                growth = values[0] @ mdp.chain.stationary
+                values -= values[0].copy()
                 change = np.abs(values - before) / (np.abs(values) + max(abs(growth), 1e-300))
                 task.advance()
-                if (residual := float(change.mean()) / self.TOLERANCE) <= 1:
+                is_learning = bool(mdp.beliefs.size) and done < self._rounds_with_new_beliefs
+                if is_learning:
+                    self._update_beliefs({first: moves for first, (_, moves) in services.items()})
+                if (residual := float(change.mean()) / self.TOLERANCE) <= 1 and not is_learning:
                     break
+        self._rounds_with_new_beliefs = self._LATER_ROUNDS_WITH_NEW_BELIEFS
         return Solved(choices, residual)
+
+    def _update_beliefs(self, services: dict[int, Any]) -> None:
+        """Run the law of the state forward under the policy, for as many sweeps as the values ran back."""
+        mdp, law = self.mdp, self._law
+        for _ in range(self._sweeps + 1):
+            for first, last, rows, next_frame in reversed(self._stages):
+                served = (law[first:last].ravel() @ services[first]).reshape(-1, mdp.shape[1])[rows]
+                self._visits[first:last], law[first:last] = law[first:last], 0
+                if first not in self._sources:
+                    targets = np.unique(next_frame.indices)
+                    self._sources[first] = targets, next_frame[:, targets].T.tocsr()
+                targets, sources = self._sources[first]
+                law[targets] += mdp.onward(sources @ served)
+        mdp.believe(self._visits)

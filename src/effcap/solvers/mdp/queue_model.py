@@ -94,3 +94,23 @@ def with_late_feedback(queue: QueueModel, until_heard: Any) -> QueueModel:
     next_frame = sparse.vstack([queue.next_frame, until_heard @ queue.next_frame], format="csr")
     nacks = Nacks(queue.nacks.empty + len(queue.waiting))
     return queue._replace(next_frame=next_frame, late=late, shed=shed, nacks=nacks, is_exact=False)
+
+
+class Needs(NamedTuple):
+    """By kind of slot and option: the SNR that the receiver still needs, and the nats in a symbol."""
+
+    snrs: Floats
+    nats: Floats
+
+
+def needs_of(queue: QueueModel, rate_map: RateMap, nats_per_bit: float, special_share: float = 0.0) -> Needs:
+    """For whole frames, and for slots with this share of the symbols. A whole frame's block does not fit those."""
+    options = queue.options
+    if not special_share:
+        return Needs(options.snrs[None], options.bits[None] * nats_per_bit)
+    amounts, places = np.unique(options.bits / special_share, return_inverse=True)
+    is_held = np.repeat(
+        np.arange(len(queue.waiting)) % (len(queue.waiting) // queue.layout.size), np.diff(options.starts)
+    )
+    special = np.where((is_held > 0) & (options.bits > 0), np.inf, least_snrs(rate_map, amounts)[places])
+    return Needs(np.array([options.snrs, special]), np.outer([1, 1 / special_share], options.bits * nats_per_bit))

@@ -1,0 +1,1 @@
+"""The controller, in the whole numbers of its C header. `files/policies/controller.h` has the same functions."""
