@@ -20,10 +20,10 @@ SECTIONS = {
     "Channels": "as_fading Fading Rayleigh Nakagami Rician Lognormal Discrete Trace Markov Antennas Bands Multipath "
     "Subchannels fit_laws",
     "Files": "read_trace read_constellation read_rate_table read_error_curves read_markov read_csi read_traffic "
-    "save_policy load_policy",
+    "save_policy save_controller load_policy",
     "Studies": "sweep save_sweep",
     "Results": "Solution EfficientSolution Comparison Wideband Design Explanation Simulation Playback PolicyTable "
-    "BacklogTable FirmwareTable",
+    "BacklogTable FirmwareTable Controller",
     "Plots": " ".join(f"plots.{name}" for name in effcap.plots.__all__),
     "The paper": "paper.algorithm_1 paper.Iterations paper.draw_figure paper.save_figures",
     "Errors": "EffcapError InputError InfeasibleError ConvergenceError EffcapWarning",

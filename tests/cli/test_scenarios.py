@@ -6,7 +6,7 @@ import pytest
 
 import effcap
 
-NAMES = ["factory", "paper", "satellite", "sensor", "xr"]
+NAMES = ["factory", "handset", "paper", "satellite", "sensor", "xr"]
 LINK = {"rate": 3e5, "delay": 0.01, "violation": 1e-3, "bandwidth": 180e3, "frame": 1e-3, "path_loss_db": 110}
 TEXT = """
 signal = "modes.csv"

@@ -85,3 +85,16 @@ def test_where_chips_add_up(page):
         view.get_by_role("button", name=chip, exact=True).click()
         settled(page, "files")
     assert view.locator("[name=where]").input_value().split() == ["band=x", "node=b"]
+
+
+def test_a_controller_is_downloaded_as_one_header_and_goes_when_its_size_changes(page):
+    view = opened(page, "link")
+    for key, text in (("signal", "nr-cqi1"), ("violation", "0.05"), ("rate", "100kbps")):
+        enter(view, key, text)
+    settled(page, "link").locator("[name=max-bytes]").fill("4000")
+    view.get_by_role("button", name="Make the controller").click()
+    with page.expect_download(timeout=120_000) as download:
+        view.get_by_role("button", name="Download radio.h").click(timeout=120_000)
+    assert effcap.load_policy(download.value.path()).size_bytes <= 4000
+    view.locator("[name=max-bytes]").fill("5000")
+    assert view.get_by_role("button", name="Download radio").count() == 0

@@ -10,10 +10,12 @@ from effcap.channels.choice import channel_of
 from effcap.phy.allocators import FlatAllocator
 from effcap.phy.bler import bler_table
 from effcap.phy.csi_chain import by_state
+from effcap.phy.rate_map import mode_bits
 from effcap.solvers.mdp.cycle_model import Cyclic, cycle_model
 from effcap.solvers.mdp.harq_model import with_harq
 from effcap.solvers.mdp.iteration import PolicyIteration, ValueIteration
 from effcap.solvers.mdp.model import Costs, Mdp
+from effcap.solvers.mdp.queue_model import needs_of
 
 NEVER_LATE = Costs(1e6, 1e8, math.inf, 0.0)
 
@@ -22,11 +24,13 @@ def one_packet(gains, bits, frames, signal="gaussian", margins=(1.0,), blers=(0.
     """It comes every four frames of one symbol, and is dropped if it is late."""
     sent = effcap.as_signal(signal)
     rate_map, chain = FlatAllocator(sent, 1).flat_map, by_state(channel_of(effcap.Discrete(gains)))
-    queue = cycle_model(Cyclic(bits, 4, frames, True, True), sent, rate_map, 0, 10_000, 4, math.inf)
+    queue = cycle_model(
+        Cyclic(bits, 4, frames, True, True), mode_bits(sent, rate_map), rate_map, 0, 10_000, 4, math.inf
+    )
     if harq:
         queue = with_harq(queue, 2, queue.amounts[1:], harq, True)
     table = bler_table(np.zeros(len(gains), int), [], 0.0, [[margins]], [[blers]])
-    return Mdp(queue, chain, table, rate_map.nats_per_bit)
+    return Mdp(queue, chain, table, needs_of(queue, rate_map, rate_map.nats_per_bit))
 
 
 def solved(mdp, costs=NEVER_LATE):

@@ -15,6 +15,7 @@ from effcap.support.option import Form, Option
 COMPARED = (options.SIGNAL, options.FADING, options.POLICY)
 FILE = Option("file", "One that was dropped here.", form=Form.INPUT)
 TABLE = (options.POWER_STEP, options.MARGIN, options.POINTS)
+CONTROL = (options.MAX_BYTES, options.NO_ADAPT)
 FORMS: dict[str, tuple[Option, ...]] = {
     "policy": (
         *COMPARED,
@@ -25,7 +26,7 @@ FORMS: dict[str, tuple[Option, ...]] = {
         *options.FADING_OPTIONS,
         *options.SIGNAL_READING,
     ),
-    "link": (*link.OPTIONS, *TABLE),
+    "link": (*link.OPTIONS, *TABLE, *CONTROL),
     "files": (FILE, *contents.OPTIONS),
 }
 

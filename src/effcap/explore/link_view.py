@@ -3,14 +3,15 @@
 import functools
 import json
 import warnings
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import effcap
 from effcap import plots
 from effcap.explore import recipes
 from effcap.explore.charts import axis, charts_of
-from effcap.explore.forms import TABLE, names_in
-from effcap.explore.request import Request, saved
+from effcap.explore.forms import CONTROL, TABLE, names_in
+from effcap.explore.request import Request, saved, scratch_folder
 from effcap.link.questions.ranking import Ranking
 from effcap.questions import link
 from effcap.support import options
@@ -40,12 +41,12 @@ def _sized(texts: str) -> _Sized:
 
 
 def _sized_for(request: Request) -> _Sized:
-    return _sized(json.dumps(request.without(TABLE).texts, sort_keys=True))
+    return _sized(json.dumps(request.without([*TABLE, *CONTROL]).texts, sort_keys=True))
 
 
 def show(request: Request) -> dict[str, Any]:
     """All that `effcap design` prints, and its three pictures."""
-    (question, ranking, said), request = _sized_for(request), request.without(TABLE)
+    (question, ranking, said), request = _sized_for(request), request.without([*TABLE, *CONTROL])
     for text in said:
         warn(text)
     best, charts, left_out = ranking.best, [], []
@@ -118,4 +119,17 @@ def firmware(request: Request) -> dict[str, Any]:
     return as_parts(table) | {"files": files, "command": line}
 
 
-ACTIONS = {"show": show, "explain": explain, "save": save, "firmware": firmware}
+def controller(request: Request) -> dict[str, Any]:
+    """The whole controller, as one header."""
+    with scratch_folder() as folder:
+        path, keywords = Path(folder, "radio.h"), link.controller_keywords(request.settings())
+        made = effcap.save_controller(_sized_for(request).ranking.best, path, **keywords)
+        files = [{"name": path.name, "text": path.read_text(encoding="ascii")}]
+    used = [*link.OPTIONS, options.POWER_STEP, *CONTROL]
+    return as_parts(made) | {
+        "files": files,
+        "command": recipes.command("design", request.typed, used, "--controller radio.h"),
+    }
+
+
+ACTIONS = {"show": show, "explain": explain, "save": save, "firmware": firmware, "controller": controller}

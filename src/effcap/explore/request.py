@@ -40,10 +40,15 @@ class Request(NamedTuple):
         return message
 
 
+def scratch_folder() -> "tempfile.TemporaryDirectory[str]":
+    """Within one that the server removes, come what may."""
+    return tempfile.TemporaryDirectory(dir=Path.cwd().parent)
+
+
 def saved(subject: Any, names: Iterable[str], **keywords: Any) -> tuple[Any, list[dict[str, str]]]:
     """The table that `save_policy` makes, and its text under each of these names, with any companion file."""
     files = []
-    with tempfile.TemporaryDirectory(dir=Path.cwd().parent) as folder:  # the server removes that, come what may
+    with scratch_folder() as folder:
         for name in names:
             subject, keywords = effcap.save_policy(subject, Path(folder, name), **keywords), {}
             written = [path for path in (Path(folder, name), companion_of(Path(folder, name))) if path.exists()]

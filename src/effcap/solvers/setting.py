@@ -51,6 +51,12 @@ class Setting(NamedTuple):
         if type(harq) is int and harq == 1 and isinstance(knowledge, str) and knowledge == "perfect":
             return self
         known, tries = as_knowledge(knowledge), HARQ.checked(harq)
+        if known.is_report:
+            raise InputError(
+                f"{known.name} is for a design or a simulation, whose frames have a length; to solve, use "
+                "estimate:correlation=0.9, or on a chain stale:frames=2",
+                "knowledge",
+            )
         Receiver(self.signal, tries).require_losses(known.is_perfect)
         return self._replace(knowledge=known, harq=tries)
 

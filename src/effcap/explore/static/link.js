@@ -16,12 +16,14 @@ const OFFERS = {
   signal: ["qpsk", "16qam", "64qam", "256qam", "gaussian", "nr-mcs1", "nr-cqi1", "dvbs2"],
   fading: ["rayleigh", "rician:k_db=5", "nakagami:m=2", "awgn", "rayleigh:receive=2", "tdl-c:delay_spread=300ns"],
   traffic: ["periodic:size=32B,interval=2ms", "poisson:size=50B,interval=5ms", "xr:rate=10Mbps,fps=60"],
-  knowledge: ["perfect", "stale:delay=2ms", "estimate:correlation=0.9", "none"],
-  policy: ["optimal", "backlog", "constant", "waterfilling", "mercury", "inversion"],
+  knowledge: ["perfect", "report:delay=2ms,period=5ms,error=1dB,step=2dB", "stale:delay=2ms", "estimate:correlation=0.9", "none"],
+  policy: ["optimal", "backlog", "outer-loop", "constant", "waterfilling", "mercury", "inversion"],
 };
 const FOLDS = { Options: "Policy and search", "The link; every value needs its unit": "More about the link",
   Packets: "More about packets", "Reading a fading file": "Reading a channel's file" };
-const TABLE = ["power-step", "margin", "points"];
+const TAKES = { save: [], firmware: ["power-step", "margin", "points"], controller: ["power-step", "max-bytes", "no-adapt"] };
+const TABLE = [...new Set(Object.values(TAKES).flat())];
+const MADE = { save: "policy", firmware: "table", controller: "controller" };
 const QUICK = 8000; // ms: a design that took longer is explained only on request
 const PREFIXED = { "bit/s": [[1e9, "G"], [1e6, "M"], [1e3, "k"]], Hz: [[1e9, "G"], [1e6, "M"], [1e3, "k"]], s: [[1, ""], [1e-3, "m"], [0, "µ"]] };
 
@@ -63,15 +65,17 @@ export class LinkView {
       el("div.submit", {}, el("button.main", { type: "submit" }, "Design the link")));
     controls.addEventListener("change", () => this.#edited());
     controls.addEventListener("input", () => this.#markTheOutdated());
-    const grid = el("div.fields", {}, TABLE.map((key) => this.table.add(key)));
-    grid.addEventListener("input", () => this.#markTheOutdated());
+    const exporter = (action, label, keys) => el("form", { "aria-label": label, oninput: () => this.#markTheOutdated(),
+      onsubmit: (event) => (event.preventDefault(), this.#make(action)) },
+    el("div.fields", {}, keys.map((key) => this.table.add(key))), el("button", { type: "submit" }, `Make the ${MADE[action]}`));
     this.table.settings = { "power-step": ["1dB"], margin: ["0.5dB"] };
     fill(this.#results, this.#head, this.#budget, this.#charts.node, this.#details,
       (this.takeAway = card("Take it away",
         el("div.row", {}, button("Scenario file", () => download("scenario.toml", this.#shown.result.scenario)), button("Policy", () => this.#make("save"))),
-        el("h3", {}, "A table for firmware"),
-        el("form", { "aria-label": "Firmware", onsubmit: (event) => (event.preventDefault(), this.#make("firmware")) },
-          grid, el("button", { type: "submit" }, "Make the table")))),
+        el("h3", {}, "A controller in C"),
+        exporter("controller", "Controller", TAKES.controller),
+        el("h3", {}, "Or just a table, with the same power step"),
+        exporter("firmware", "Firmware", TAKES.firmware.slice(1)))),
       this.#taken);
     this.node = el("div.view", {}, controls, this.#output);
   }
@@ -113,8 +117,12 @@ export class LinkView {
     fill(this.starter.help, held?.summary ?? this.starter.option.help);
   }
 
+  #settingsFor(action) {
+    return Object.fromEntries(Object.entries(this.table.settings).filter(([key]) => TAKES[action].includes(key)));
+  }
+
   #stampFor(action) {
-    return stampOf({ ...this.form.settings, ...(action === "firmware" ? this.table.settings : {}) });
+    return stampOf({ ...this.form.settings, ...this.#settingsFor(action) });
   }
 
   // Nothing can be taken away that the settings on the page would not give.
@@ -205,17 +213,17 @@ export class LinkView {
   }
 
   async #make(action) {
-    const settings = { ...this.#shown.settings, ...(action === "firmware" ? this.table.settings : {}) };
+    const settings = { ...this.#shown.settings, ...this.#settingsFor(action) };
     this.table.blame({});
     const { stamp } = (this.#made = { action, stamp: this.#stampFor(action) });
     fill(this.#taken);
-    const state = await this.#runner.run(action, settings, "Making the table");
+    const state = await this.#runner.run(action, settings, `Making the ${MADE[action]}`);
     if (!state || stamp !== this.#stampFor(action)) return;
     const { result } = state;
     if (!result) fill(this.#taken, trouble(state, this.table, true));
     else {
       const files = result.files.map(({ name, text }) => button(`Download ${name}`, () => download(name, text), "main"));
-      fill(this.#taken, notices(state.warnings), card(action === "save" ? "The policy" : "The table", el("div.row", {}, files), displayed(result)),
+      fill(this.#taken, notices(state.warnings), card(`The ${MADE[action]}`, el("div.row", {}, files), displayed(result)),
         result.command && code("Its command line", result.command));
     }
     this.#taken.scrollIntoView({ block: "nearest" });

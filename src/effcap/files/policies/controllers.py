@@ -63,7 +63,9 @@ def _about(controller: Controller, policy: ControllerPolicy) -> str:
     )
     # A user's text must not end the comment, start another, or form a trigraph.
     safe = (re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", printable(one)) for one in paragraphs)
-    lines = [textwrap.fill(one, 117, initial_indent=" * ", subsequent_indent=" * ") for one in safe]
+    lines = [
+        textwrap.fill(one, 117, initial_indent=" * ", subsequent_indent=" * ", break_on_hyphens=False) for one in safe
+    ]
     return "\n *\n".join(lines).encode("ascii", "backslashreplace").decode()
 
 

@@ -24,6 +24,7 @@ from effcap.traffic.bursts import Bursts
 
 _RAREST_STEERED = 5e-4  # a rarer violation gives the loop too few late packets
 _LATE_STEP_DB, _LATE_IN_A_SPELL = 0.08, 8.0  # for one late packet; and how many of a spell's may each count in full
+_BIAS_STEP_DB = 0.25  # for a known gain, where sending sooner costs little
 _NACK_STEP_DB, _SURPRISE_STEP_DB = 0.01, 0.25  # where NACKs are usual, and where there should be none
 _LEAST_OFFSET_DB, _MOST_OFFSET_DB = -4, 12
 _DEVIATIONS = 2.2  # of a confirmation, by which the loop's setpoint is inside the target
@@ -81,7 +82,7 @@ class ControllerFamily(MdpFamily):
             in_a_spell = evaluator.lengths.spell * (self._bursts.chance if self._bursts else 1)
             setpoint = target * math.exp((self._closed_at - margin_db) / self.slopes.margin)
             setpoint /= 1 if knows else 1 + _DEVIATIONS / math.sqrt(evaluator.events(SIMULATION))
-            step_db = _LATE_STEP_DB / max(in_a_spell / _LATE_IN_A_SPELL, 1)
+            step_db = (_BIAS_STEP_DB if knows else _LATE_STEP_DB) / max(in_a_spell / _LATE_IN_A_SPELL, 1)
             steps |= {"late_step": step_db, "packet_step": step_db * setpoint * per_late}
         if knows or not is_steered:
             bler = counted["nacks"] / max(counted["acks"] + counted["nacks"], 1)
