@@ -5,16 +5,19 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install -q --no-compile -e
 unexport PYTHONDONTWRITEBYTECODE
 
+# There is a process for each core already, and idle BLAS threads would spin against the others.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
 .PHONY: demo test test-slow lint docs reference pictures bench stress
 
 demo: .venv/.base
 	$(BIN)/effcap solve --signal 16qam --fading rayleigh --snr-db 10 --theta 0.1
 
 test: .venv/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m 'not slow'
+	$(PYTEST) -m 'not slow'
 
 test-slow: .venv/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

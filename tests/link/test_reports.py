@@ -45,10 +45,10 @@ def test_a_reports_error_is_gaussian_and_is_then_rounded():
         ({"knowledge": "report:period=0ms"}, "must be above 0, as in period=5ms"),
         ({"knowledge": "report:delay=2ms"}, "needs a channel with memory"),
         ({"knowledge": "report:error=1"}, "has no unit"),
-        ({"tdd": "DDDSU"}, "needs direction"),
+        ({"tdd": "DDDSU"}, "needs --direction"),
         ({"tdd": "DDXU", "direction": "uplink"}, "letters D, S and U"),
         ({"tdd": "DDDS", "direction": "uplink"}, "needs a U"),
-        ({"tdd": "DDDSU", "direction": "uplink", "delay": 0.002}, "a delay of 4ms or more"),
+        ({"tdd": "DDDSU", "direction": "uplink", "delay": 0.002, "rate": 1e4}, "a delay of 4ms or more"),
         (
             {
                 "tdd": "DDDSU",
@@ -93,7 +93,7 @@ def test_on_a_steady_channel_tdd_spreads_a_packet_over_the_symbols_that_it_has(p
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["backlog", "optimal"])
 def test_no_frame_is_sent_below_the_least_power_and_a_saved_policy_runs_alike(policy, tmp_path):
-    sized = effcap.design("16qam", "rayleigh", **LINK, policy=policy, min_power_dbm=-8)
+    sized = effcap.design("16qam", "rayleigh", **LINK, policy=policy, min_power_dbm=-8, peak_limit_dbm=10)
     gains = np.random.default_rng(0).exponential(size=200_000)
     run, unit_dbm = sized.run(gains), sized.average_dbm - sized.snr_db
     assert 10 * np.log10(run.power[run.power > 0].min()) + unit_dbm == pytest.approx(-8)
@@ -108,13 +108,13 @@ def test_no_frame_is_sent_below_the_least_power_and_a_saved_policy_runs_alike(po
 @pytest.mark.slow
 def test_a_design_keeps_its_promise_on_reports_that_are_drawn_here_and_so_does_its_file(tmp_path):
     link, rng = LINKS["TDD"], np.random.default_rng(1)
-    sized, gains = link.design(), link.gains(rng, 1 << 19)
+    sized, gains = link.design(), link.gains(rng, 500_000)
     seen = 10 ** (rig.reported(gains, rng, 1, 2) / 10)
     seen[np.arange(len(seen)) % 5 > 0] = 1e3  # these frames are not measured
     run = sized.run(gains, seen=seen)
     assert not run.power.reshape(-1)[np.arange(len(gains)) % 5 < 3].any()
     lost = judge.losses_by_codeword(run, gains, SIGNAL.bits, 180)
-    times = np.arange(0, len(gains) - 10, 10) / 1000
+    times = np.arange(0, len(gains), 10) / 1000
     delays = judge.deliver(run, lost, 1e-3, packets=(times, np.full(len(times), 400)), drops_after=0.01)
     judge.share_of_target(delays > 0.01 + 1e-9, link.violation)
     assert 10 * np.log10(run.power.mean()) == pytest.approx(sized.snr_db, abs=0.2)

@@ -25,7 +25,7 @@ def one_packet(gains, bits, frames, signal="gaussian", margins=(1.0,), blers=(0.
     sent = effcap.as_signal(signal)
     rate_map, chain = FlatAllocator(sent, 1).flat_map, by_state(channel_of(effcap.Discrete(gains)))
     queue = cycle_model(
-        Cyclic(bits, 4, frames, True, True), mode_bits(sent, rate_map), rate_map, 0, 10_000, 4, math.inf
+        Cyclic(bits, 4, frames, True, True), mode_bits(sent, rate_map), rate_map, 0, 10_000, 2, math.inf
     )
     if harq:
         queue = with_harq(queue, 2, queue.amounts[1:], harq, True)

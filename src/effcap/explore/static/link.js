@@ -68,7 +68,6 @@ export class LinkView {
     const exporter = (action, label, keys) => el("form", { "aria-label": label, oninput: () => this.#markTheOutdated(),
       onsubmit: (event) => (event.preventDefault(), this.#make(action)) },
     el("div.fields", {}, keys.map((key) => this.table.add(key))), el("button", { type: "submit" }, `Make the ${MADE[action]}`));
-    this.table.settings = { "power-step": ["1dB"], margin: ["0.5dB"] };
     fill(this.#results, this.#head, this.#budget, this.#charts.node, this.#details,
       (this.takeAway = card("Take it away",
         el("div.row", {}, button("Scenario file", () => download("scenario.toml", this.#shown.result.scenario)), button("Policy", () => this.#make("save"))),
@@ -77,6 +76,7 @@ export class LinkView {
         el("h3", {}, "Or just a table, with the same power step"),
         exporter("firmware", "Firmware", TAKES.firmware.slice(1)))),
       this.#taken);
+    this.table.settings = { "power-step": ["1dB"], margin: ["0.5dB"] };
     this.node = el("div.view", {}, controls, this.#output);
   }
 

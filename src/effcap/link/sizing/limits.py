@@ -29,9 +29,10 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
         link.target.violation,
     )
     delivered = most * (1 - link.signal.curve.lost) / link.frame * float(link.tdd.shares.mean())
+    slots = f" and the {link.tdd.direction} frames of {link.tdd.pattern}" * (not link.tdd.is_full)
     if rate * (1 - violation * link.drop_late) >= delivered:
         raise InfeasibleError(
-            f"{name} cannot carry a mean rate of {rate:.4g} bit/s: in this bandwidth it delivers at most "
+            f"{name} cannot carry a mean rate of {rate:.4g} bit/s: in this bandwidth{slots} it delivers at most "
             f"{rounded_down(delivered, 4)}"
         )
     if bursts is None:
