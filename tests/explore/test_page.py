@@ -118,6 +118,8 @@ def test_a_link_is_designed_explained_and_taken_away(page, cli):
     policy = downloaded(page, view.get_by_role("button", name="Download policy.json"))
     assert json.loads(policy.read_text())["exact"]["average_power"] == pytest.approx(10 ** (sized.snr_db / 10))
     enter(view, "power-step", "2dB")
+    view.get_by_role("button", name="Make the table").click()
+    view.get_by_role("heading", name="The table", exact=True).wait_for()
     effcap.save_policy(sized, "radio.h", power_step_db=2, margin_db=0.5)
     assert (
         downloaded(page, view.get_by_role("button", name="Download radio.h", exact=True)).read_text()

@@ -8,7 +8,7 @@ import numpy as np
 
 from effcap.channels.names import FadingLike, as_fading
 from effcap.fading.alpha_mu import AlphaMu
-from effcap.fading.base import spell
+from effcap.fading.base import Fading, spell
 from effcap.fading.fisher import Fisher
 from effcap.fading.generalized_k import GeneralizedK
 from effcap.fading.kappa_mu import KappaMu
@@ -41,10 +41,18 @@ def fit_laws(trace: FadingLike) -> list[Fit]:
     An α-μ, κ-μ, generalised-K or Fisher–Snedecor law is added where it fits clearly better than those.
     A trace that does not vary has none.
     """
+    return _fits(as_fading(trace), True)
+
+
+def classical_fits(trace: Trace) -> list[Fit]:
+    """Only the first three of those."""
+    return _fits(trace, False)
+
+
+def _fits(channel: Fading, tries_richer: bool) -> list[Fit]:
     from scipy import special
     from scipy.optimize import minimize_scalar
 
-    channel = as_fading(trace)
     if not channel.is_measured or channel.shape:
         raise InputError(f"laws are fitted to a measured trace, and {channel.name} is not one")
     gains = channel.marginal.gains
@@ -87,7 +95,9 @@ def fit_laws(trace: FadingLike) -> list[Fit]:
         ),
     ]
     classical = min(found.distance for found in fits)
-    if classical > 1.2 / math.sqrt(len(gains)):  # or chance alone would explain what a richer law gains
+    if tries_richer and classical > 1.2 / math.sqrt(
+        len(gains)
+    ):  # or chance alone would explain what a richer law gains
         for law in _richer_laws(z[:: len(z) // 300 + 1], m, k):
             places = np.unique(z[:: len(z) // 2000 + 1])
             shape = {key: getattr(law, key) for key in _RICHER[type(law)]}

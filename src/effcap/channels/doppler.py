@@ -14,7 +14,7 @@ from effcap.support.errors import InputError
 
 _PERIODS = 500  # in a block: fewer would cut off the long fades that fill a queue
 _MOST_VALUES = 1 << 26
-_SLOWEST, _FASTEST = _PERIODS / 2**24, 20.0  # Doppler cycles in a frame
+SLOWEST, _FASTEST = _PERIODS / 2**24, 20.0  # Doppler cycles in a frame
 
 
 class Doppler(Channel):
@@ -33,9 +33,9 @@ class Doppler(Channel):
         self.doppler, cycles = doppler, doppler * frame
         if fading.has_memory:
             raise InputError(f"{fading.name} has its own order in time, so it takes no doppler", "doppler")
-        if not _SLOWEST <= cycles <= _FASTEST:
+        if not SLOWEST <= cycles <= _FASTEST:
             raise InputError(
-                f"doppler × frame is {cycles:g}; it must be from {rounded_up(_SLOWEST, 1)} to {_FASTEST:g}"
+                f"doppler × frame is {cycles:g}; it must be from {rounded_up(SLOWEST, 1)} to {_FASTEST:g}"
                 + ". A satellite's Doppler shift is common to all paths, and the receiver removes it: give only the "
                 "spread, from the terminal's own speed" * (cycles > _FASTEST),
                 "doppler",

@@ -10,7 +10,7 @@ from effcap.support.settings import Settings
 
 VIEW = Option(
     "view",
-    "What to plot: policy, tail or queue. By default --explain's waterfall, a confirmed design's tail, or its policy.",
+    "What to plot: policy, tail, queue or fit. By default --explain's waterfall, a fit, a tail, or the policy.",
     "queue",
     choices=link.VIEWS,
     group="Plotting",
@@ -55,6 +55,7 @@ def design(settings: Settings) -> None:
         ranking,
         *question.signals,
         question.fading,
+        question.keywords.get("shadowing"),
         best.traffic,
         saved=saved,
         controller=controller,

@@ -146,13 +146,14 @@ class ClosedLoop:
                 together = max(counted / frames * channel.memory, setup.bits_per_frame if setup.counts_bits else 1.0)
                 tail = Tail(self._delays, sizes, together)
                 tail = tail.with_deadline(self.scenario.deadline, tally["late"][used], tally["dropped"][used])
-        top = int(np.max(np.flatnonzero(self._powers), initial=0))
+        top = int(np.max(used := np.flatnonzero(self._powers), initial=0))
         service = Service(
             backlog=backlog,
             mean_backlog=float(tally["backlog"].sum()) / frames,
             awake_share=awake / frames,
             peak_power=float(tally["peak"].max()),
             near_peak_share=float(self._powers[max(top - 4, 0) :].sum()) / frames,
+            powers=((used << POWER_SHIFT | 1 << POWER_SHIFT - 1).view(float), self._powers[used] / frames),
             tries=Tries._make(float(tally[name].sum()) for name in Tries._fields),
             counted=counted,
             late_share=self.late / (counted or math.nan),

@@ -18,6 +18,8 @@ class Service(NamedTuple):
     peak_power: float
     near_peak_share: float
     """Within 3 dB of the peak."""
+    powers: tuple[Floats, Floats]
+    """Those that were sent, to a quarter of an octave, and the share of the frames at each."""
     tries: Tries
     counted: float
     """The packets, or the bits of a fluid, whose fate is known. For steady arrivals, the frames."""

@@ -50,14 +50,16 @@ def show(request: Request) -> dict[str, Any]:
     for text in said:
         warn(text)
     best, charts, left_out = ranking.best, [], []
-    for view, title in _TITLES.items():
+    for view, title in (_TITLES | {"fit": "The fit"} if best.fit else _TITLES).items():
         try:
             with muted():
                 charts += charts_of(link.picture(plots, best, view), title)
         except EffcapError as error:
             left_out.append(f"{title} cannot be drawn: {error}")
     sought, parts = options.ARGUMENTS[best.found], as_parts(best)
-    read = [one.source for one in (*question.signals, question.fading, best.traffic) if one and one.source]
+    read = [
+        one.source for one in (*question.signals, question.fading, best.shadowing, best.traffic) if one and one.source
+    ]
     return {
         "answer": {"label": sought.label, "value": getattr(best, best.found), "unit": sought.unit.strip("1")},
         "about": f"{as_shown(best.signal)} with the {best.policy} policy",
@@ -85,8 +87,14 @@ def _python(request: Request, question: link.Asked, ranking: Ranking) -> str:
         keywords = keywords | {
             "traffic": recipes.traffic_code(traffic, settings[options.TRAFFIC], settings, takes_plain)
         }
+    if "shadowing" in keywords:
+        keywords = keywords | {
+            "shadowing": recipes.fading_code(keywords["shadowing"], settings[options.SHADOWING], settings)
+        }
     signal = recipes.signal_code(signals[best], names[best], settings, takes_plain and not (traffic and traffic.source))
-    sizing = recipes.call("design", signal, recipes.fading_code(fading, settings[link.FADING], settings), **keywords)
+    sizing = recipes.call(
+        "design", signal, recipes.fading_code(fading, settings[link.FADING] or "awgn", settings), **keywords
+    )
     return f"import effcap\n\nlink = {sizing}\nprint(link)\nprint(effcap.explain(link))"
 
 

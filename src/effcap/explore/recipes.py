@@ -2,7 +2,6 @@
 
 import json
 import math
-import shlex
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,8 +10,8 @@ import effcap
 from effcap.explore.forms import Typed
 from effcap.files.named import options_for, reading_keywords, signal_options
 from effcap.support import options
-from effcap.support.option import Form, Option
-from effcap.support.settings import Settings
+from effcap.support.option import Option
+from effcap.support.settings import Settings, command_words
 
 _WIDTH = 52
 _READERS = {
@@ -35,14 +34,7 @@ class Code(str):
 
 def command(name: str, typed: Typed, listed: Sequence[Option], *more: str) -> str:
     """For a POSIX shell."""
-    parts = [f"effcap {name}"]
-    for option in (one for one in listed if one.flag in typed):
-        if option.form is Form.SWITCH:
-            parts += [option.flag] * option.parse(typed[option.flag])
-            continue
-        texts = typed[option.flag] if isinstance(typed[option.flag], list) else [typed[option.flag]]
-        parts += [f"{option.flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}" for text in texts]
-    return " \\\n    ".join(_filled([*parts, *more]))
+    return " \\\n    ".join(_filled([f"effcap {name}", *command_words(typed, listed), *more]))
 
 
 def _filled(parts: Sequence[str]) -> list[str]:

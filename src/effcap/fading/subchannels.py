@@ -30,6 +30,8 @@ class Subchannels(FrameFading):
     """
 
     is_measured = has_memory = True
+    coefficients: Any = None
+    """By (frame, subcarrier, receive, transmit), if it was read from those. A fit needs them to tell antennas apart."""
 
     def __init__(self, gains: ArrayLike, *, interval: float | None = None, transmit: int | None = None) -> None:
         array = np.array(reals("gains", gains, GAIN), order="C")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from effcap.analysis.fit_channel import fit_channel
 from effcap.analysis.fit_laws import fit_laws, is_close
 from effcap.fading.finite import Discrete
 from effcap.fading.markov import Markov
@@ -15,6 +16,7 @@ from effcap.signals.constellation import Constellation
 from effcap.signals.error_curves import ErrorCurves
 from effcap.signals.rate_table import RateTable
 from effcap.support.display import Displayed, Figure, Grid, Listing, grid
+from effcap.support.errors import InputError
 from effcap.traffic.trace import PacketTrace
 
 
@@ -97,7 +99,20 @@ def _trace(trace: Trace) -> Inspection:
     fits = fit_laws(trace)
     figures.append((Figure("any_law_fits", "A law below fits"), is_close(fits[0], trace) if fits else None))
     heads = {"name": "Fitted law, for --fading", "distance": "KS distance (0 is perfect)"}
-    return Inspection(figures, fits=Listing(heads, fits))
+    return Inspection(figures + _model_of(trace), fits=Listing(heads, fits))
+
+
+def _model_of(record: Trace | Subchannels) -> list[tuple[Figure, Any]]:
+    """What `--fit` would design on, if the record has an interval and is long enough."""
+    try:
+        fit = fit_channel(record)
+    except InputError:
+        return []
+    figures = [figure for figure in fit._FIGURES if figure.label]
+    named = [
+        (figure._replace(attribute=f"fit_{figure.attribute}"), getattr(fit, figure.attribute)) for figure in figures
+    ]
+    return [*named, (Figure("fit_notes", "About the fit"), "; ".join(fit.warnings) or None)]
 
 
 def _constellation(signal: Constellation) -> Inspection:
@@ -158,7 +173,7 @@ def _subchannels(channel: Subchannels) -> Inspection:
         ),
         (Figure("correlation_length", "Correlation length", "frames"), channel.correlation_length),
     ]
-    return Inspection(figures)
+    return Inspection(figures + _model_of(channel))
 
 
 _INSPECTORS: dict[type, Callable[[Any], Inspection]] = {

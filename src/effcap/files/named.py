@@ -103,6 +103,16 @@ def load_fading(settings: Settings, name: Any) -> Fading:
     )
 
 
+def load_channels(settings: Settings, fading: Any, shadowing: Any) -> tuple[Fading, Fading | None]:
+    """The fast and the slow channel. The options for reading go to whichever is a file."""
+    with about("shadowing"):
+        is_log = shadowing is not None and is_path(shadowing, as_fading)
+        slow = None if shadowing is None else as_fading(shadowing) if not is_log else None
+        if is_log:
+            slow = fading_or_file(shadowing, **reading_keywords(settings, options.FADING_OPTIONS))
+    return fading_or_file(fading) if is_log and not is_path(fading, as_fading) else load_fading(settings, fading), slow
+
+
 @about("traffic")
 def load_traffic(settings: Settings, name: Any, *, takes_plain: bool = False) -> Traffic:
     """The traffic `name`, read as the settings say. Its advice names the flags that reach it."""

@@ -36,7 +36,7 @@ def _mode() -> str:
 def _types_of(value: Any) -> Hashable:
     """What machine code depends on. It does not depend on whether an array may be written to."""
     if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous and value.ndim > 1
+        return value.dtype, value.ndim, "C" if value.flags.c_contiguous else value.flags.f_contiguous
     if isinstance(value, tuple):
         return getattr(value, "_fields", ()), *map(_types_of, value)
     return np.result_type(value)

@@ -12,6 +12,7 @@ from effcap.channels.remembered import Remembered
 from effcap.engine.scenario import Scenario
 from effcap.fading.base import Fading
 from effcap.link.radio import Radio, Supply
+from effcap.link.record_advice import record_error
 from effcap.link.target import Target
 from effcap.phy.receiver import LONGEST_ROUND_TRIP, Receiver
 from effcap.policies.base import Policy
@@ -233,7 +234,8 @@ def build_link(
         knowledge,
     )
     if law.is_measured and law.interval is None:
-        raise InputError(
+        raise record_error(
+            law,
             f"{law.name} needs the time between its samples, as {option('interval')}"
             + ". To treat the samples as independent frames, pass Discrete(gains) in Python" * (law.shape is None),
             "interval",

@@ -5,6 +5,7 @@ import math
 import reprlib
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from effcap.fading.base import Fading
@@ -12,6 +13,7 @@ from effcap.link.link import OUTER_LOOP, Link, policy_named
 from effcap.link.reports.comparisons import BASELINES, Comparisons
 from effcap.link.reports.diagnostics import diagnose
 from effcap.link.reports.sentences import about_the_violation, against_others, assumptions_of
+from effcap.link.shadowing import Shadowing
 from effcap.link.sizing.families import Member
 from effcap.link.sizing.performance import BOUND, DECAY_RATE, EXACT_LAW, Performance, Spending
 from effcap.phy.losses import LOSS_FIGURES, Losses, WithLosses, loss_fields
@@ -21,7 +23,7 @@ from effcap.queueing.simulation import Simulation
 from effcap.signals.base import Signal
 from effcap.support import options, units
 from effcap.support.caching import computed_once
-from effcap.support.display import Displayed, Figure, jsonable, show
+from effcap.support.display import Displayed, Figure, jsonable, rounded_down, show
 from effcap.support.errors import InputError, warn
 from effcap.support.names import with_option
 from effcap.support.source import source_warnings
@@ -78,6 +80,16 @@ class Design(WithLosses, Displayed):
     direction: str | None = None
     target_bler: float | None = None
     """The outer loop's."""
+    shadowing: Fading | None = None
+    coverage: float | None = None
+    edge_dbm: float | None = None
+    """Under shadowing, the mean power at the edge. `run`, `simulate` and `save_policy` are then for that level."""
+    fit: Any = None
+    """With `fit=True`: the model, and how well it fits."""
+    fit_range_dbm: tuple[float, float] | None = None
+    """A 90% interval for `average_dbm`, given how short the record is."""
+    replay_violation: float | None = None
+    """The share that was late on the record itself, which may well be 0 on a short one."""
     found: str = "average_dbm"
     """The attribute that was sought."""
     power_range_dbm: tuple[float, float] | None = None
@@ -99,11 +111,15 @@ class Design(WithLosses, Displayed):
     plan: Plan
     _comparisons: Any = None
     _made_of: Any = None
+    _edge: Any = None
+    _reachable: Any = None
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("signal", "Signal"),
         Figure("fading", "Fading"),
         Figure("doppler", "Doppler", "Hz"),
+        Figure("shadowing", "Shadowing"),
+        Figure("coverage", "Coverage"),
         Figure("policy", "Policy"),
         Figure("target_bler", "Target BLER"),
         Figure("tdd", "TDD pattern"),
@@ -115,8 +131,11 @@ class Design(WithLosses, Displayed):
         Figure("buffer", "Buffer", "bits"),
         Figure("violation", "Violation allowed"),
         Figure("measured_violation", "Violation measured"),
+        Figure("replay_violation", "Violation on the record"),
         Figure("predicted_violation", "Violation predicted"),
         Figure("average_dbm", "Average power", "dBm"),
+        Figure("fit_range_dbm", "Its range, from the fit", "dBm"),
+        Figure("edge_dbm", "Average power at the edge", "dBm"),
         Figure("peak_dbm", "Peak power", "dBm"),
         Figure("snr_db", "Average SNR", "dB"),
         Figure("theta", "QoS exponent theta", "per bit"),
@@ -129,7 +148,7 @@ class Design(WithLosses, Displayed):
         Figure("power_range_dbm", "Powers that meet the floor", "dBm"),
         *(Figure(name, None) for name in ("bandwidth", "frame", "path_loss_db", "noise_figure_db", "solution")),
         *(Figure(name, None) for name in ("method", "confirmation", "independent", "assumptions", "warnings")),
-        *(Figure(name, None) for name in ("drop_late", "awake_share", "peak_share", "min_power_dbm")),
+        *(Figure(name, None) for name in ("drop_late", "awake_share", "peak_share", "min_power_dbm", "fit")),
     )
 
     def run(self, gains: ArrayLike, *, traffic: Any = None, seen: ArrayLike | None = None, seed: int = 0) -> Playback:
@@ -149,7 +168,7 @@ class Design(WithLosses, Displayed):
     @property
     def lower_bound_dbm(self) -> float:
         """No policy meets the target with less average power. For an exact law, none on its fine grid of backlog."""
-        return float(self._comparisons.lower_bound_dbm)
+        return float(self._comparisons.lower_bound_dbm + (self.average_dbm - at_edge(self).average_dbm))
 
     def saving_db(self, policy: str = "constant") -> float:
         """What it saves over a design with another `policy`: inf if that one cannot meet the target.
@@ -160,15 +179,20 @@ class Design(WithLosses, Displayed):
         if other == self.policy and target_bler in (None, self.target_bler):
             return 0.0
         name = other if target_bler is None else with_option(other, target=target_bler)
-        return float(self._comparisons.baseline_db(name) - self._comparisons.cost_db(self))
+        return float(self._comparisons.baseline_db(name) - self._comparisons.cost_db(at_edge(self)))
 
     @computed_once
     def free_cap_dbm(self) -> float | None:
         """For the backlog policy with no cap, about the lowest cap that costs under 0.1 dB. Computed on first use."""
         cap: float | None = self._comparisons.free_cap_dbm(
-            self.average_dbm - 10 * math.log10(self.awake_share), self.peak_dbm
+            at_edge(self).average_dbm - 10 * math.log10(self.awake_share), self.peak_dbm
         )
         return cap
+
+    @computed_once
+    def reachable_coverage(self) -> float | None:
+        """With shadowing and a cap, about the most that the cap allows, or NaN. Computed on first use."""
+        return None if self._reachable is None else float(np.maximum(self._reachable(), self.coverage or 0.0))
 
     @property
     def _has_feedback(self) -> bool:
@@ -180,9 +204,10 @@ class Design(WithLosses, Displayed):
         return {policy: self.saving_db(policy) for policy in others if policy != self.policy}
 
     def to_dict(self) -> dict[str, Any]:
+        reach = jsonable({"reachable_coverage": self.reachable_coverage} if self._reachable else {})
         if not self._has_feedback:
-            return super().to_dict()
-        extras = {
+            return super().to_dict() | reach  # type: ignore[no-any-return]
+        extras = reach | {
             "lower_bound_dbm": self.lower_bound_dbm,
             "saving_db": self._savings(),
             "free_cap_dbm": self.free_cap_dbm,
@@ -192,7 +217,11 @@ class Design(WithLosses, Displayed):
     def _rows(self) -> list[tuple[str, str]]:
         sought = options.ARGUMENTS[self.found]
         first = [(sought.label, f"{show(getattr(self, self.found))} {sought.unit}")]
-        return first * (self.found in ("path_loss_db", "bandwidth")) + self._own_rows()
+        return (
+            first * (self.found in ("path_loss_db", "bandwidth"))
+            + self._own_rows()
+            + (self.fit._rows()[2:] if self.fit else [])
+        )
 
     def _own_rows(self) -> list[tuple[str, str]]:
         unseen = self.confirmation is not None and not self.confirmation.tail(self.requirement.deadline).observed[0]
@@ -205,6 +234,8 @@ class Design(WithLosses, Displayed):
 
     def _remarks(self) -> list[str]:
         remarks = about_the_violation(self)
+        if (reach := vars(self).get("reachable_coverage")) is not None and reach > 0:
+            remarks.append(f"The cap allows a coverage of about {rounded_down(reach, 3)}.")
         if self._has_feedback and self._comparisons:  # only what is known already, since each takes a design
             savings = {one: self.saving_db(one) for one in BASELINES if self._comparisons.has_baseline(one)}
             remarks += against_others(self, savings, vars(self).get("free_cap_dbm"), self._comparisons.bounded)
@@ -296,6 +327,18 @@ def parts_of(design: Design) -> tuple[Link, Member, Performance]:
         raise InputError(f"design is {reprlib.repr(design)}; it must be a design, which a solution or a file is not")
     parts: tuple[Link, Member, Performance] = design._made_of
     return parts
+
+
+def at_edge(design: Design) -> Design:
+    """Under shadowing, the design for the edge's own path loss. Any other design is its own."""
+    edge: Design = design._edge[0] if getattr(design, "_edge", None) else design
+    return edge
+
+
+def shadowing_in(design: Design) -> Shadowing | None:
+    """What lies over its fading."""
+    shadowing: Shadowing | None = design._edge and design._edge[1]
+    return shadowing
 
 
 def comparisons_of(design: Design) -> Comparisons:

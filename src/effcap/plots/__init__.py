@@ -1,6 +1,7 @@
 """Pictures of results. Each function takes and returns Matplotlib axes, and changes no global setting."""
 
 from effcap.plots.budget import plot_explanation
+from effcap.plots.fits import plot_fit
 from effcap.plots.inputs import plot_constellation, plot_error_curves, plot_trace
 from effcap.plots.queues import plot_backlog_policy, plot_queue, plot_traffic
 from effcap.plots.results import plot_policy, plot_tails, plot_tradeoff
@@ -15,6 +16,7 @@ __all__ = [
     "plot_constellation",
     "plot_error_curves",
     "plot_explanation",
+    "plot_fit",
     "plot_policy",
     "plot_queue",
     "plot_subchannels",

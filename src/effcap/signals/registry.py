@@ -12,6 +12,7 @@ from effcap.signals.dvbs2 import dvbs2
 from effcap.signals.error_curves import ErrorCurves
 from effcap.signals.gap import Gapped, with_gap
 from effcap.signals.gaussian import Gaussian
+from effcap.signals.lora import lora
 from effcap.signals.nr import nr_table
 from effcap.signals.rate_table import RateTable
 from effcap.signals.short_packet import ShortPacket
@@ -29,7 +30,7 @@ SIGNALS = (
     Family("constellation", Constellation, ("points", "probabilities", "labels")),
     Family("bicm", Bicm, ("signal",)),
     Family("short_packet", ShortPacket, ("signal", "blocklength", "error")),
-    Family("rate_table", RateTable, ("snr_db", "rates"), names={**_TABLES, "dvbs2": dvbs2}),
+    Family("rate_table", RateTable, ("snr_db", "rates"), names={**_TABLES, "dvbs2": dvbs2, "lora": lora}),
     Family("error_curves", ErrorCurves, ("rates", "snr_db", "errors")),
     Family("gapped", Gapped, ("signal", "gap_db")),
 )

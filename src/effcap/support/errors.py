@@ -33,6 +33,12 @@ class WrongKindError(InputError):
     """A file does not hold what this reader reads. Any other error from a reader is a question about its own kind."""
 
 
+class RecordError(InputError):
+    """A record cannot be replayed for this link. `remedy` is the argument that can use it: `fit` or `shadowing`."""
+
+    remedy = "fit"
+
+
 class InfeasibleError(EffcapError):
     """No policy reaches the target. The message states what can be reached."""
 

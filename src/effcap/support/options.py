@@ -13,8 +13,8 @@ _LOSS = Range(0, 400, "from 0 to 400 dB; a loss is positive")
 _PER_HERTZ = "bit/s/Hz"
 
 SIGNAL_NAMES = (
-    "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, nr-mcs1 and 2, dvbs2, or a file "
-    "of points, of modes or of error curves"
+    "gaussian, bpsk, qpsk, ook, <M>pam, <M>psk, <M>qam, 16apsk, 32apsk, nr-cqi1 to 3, nr-mcs1 and 2, dvbs2, lora, or "
+    "a file of points, of modes or of error curves"
 )
 
 
@@ -176,6 +176,22 @@ LOSSES = (KNOWLEDGE, HARQ, ROUND_TRIP) = _grouped(
         label="Round trip", unit="s",
     ),
 )
+SLOW = (SHADOWING, COVERAGE, MEASURED_AT, FIT) = _grouped(
+    "Slow levels and measured channels",
+    Option(
+        "shadowing", "A slow gain over the fading: a law such as lognormal:sigma_db=8, or a log.",
+        "lognormal:sigma_db=6", Form.INPUT, label="Shadowing",
+    ),
+    Option(
+        "coverage", "The share of its levels at which the target must hold; by default 0.95", "90%", units.FRACTION,
+        FRACTION, label="Coverage",
+    ),
+    Option(
+        "measured_at_dbm", "In place of --path-loss: the power that was sent when the log was measured", "14dBm",
+        units.DBM, DECIBELS, key="measured_at", label="Measured at", unit="dBm",
+    ),
+    Option("fit", "Design on a model that is fitted to the record in --fading.", form=Form.SWITCH, label="Fit a model"),
+)
 FIND = Option(
     "find", "What is left out: average-power, rate, path-loss, delay, violation or bandwidth.", "path-loss",
     label="Find",
@@ -316,7 +332,23 @@ PLOTTING = (PLOT, PLOT_DATA, STYLE) = _grouped(
 
 ARGUMENTS = {
     option.name: option
-    for option in (POLICY, SEED, SNR, THETA, TB, PEAK, FRAMES, ARRIVAL, METHOD, DEADLINE, PACKET_ERROR, *LINK, *LOSSES)
+    for option in (
+        POLICY,
+        SEED,
+        SNR,
+        THETA,
+        TB,
+        PEAK,
+        FRAMES,
+        ARRIVAL,
+        METHOD,
+        DEADLINE,
+        PACKET_ERROR,
+        *LINK,
+        *LOSSES,
+        COVERAGE,
+        MEASURED_AT,
+    )
 }
 """The arguments of `solve`, `design` and `simulate`, by name. Each can be an axis of a sweep."""
 

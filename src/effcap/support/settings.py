@@ -1,11 +1,12 @@
 """Options as a user gave them, on a command line or in a file."""
 
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from effcap.support import options
 from effcap.support.errors import InputError, about, warn
-from effcap.support.option import Option
+from effcap.support.option import Form, Option
 
 _LIGHT = 299_792_458.0
 
@@ -76,3 +77,15 @@ class Settings:
             self._unread.pop(flag, None)
         if flags:
             warn(f"{' and '.join(flags)} {'has' if len(flags) == 1 else 'have'} no effect {reason}")
+
+
+def command_words(texts: Mapping[str, Any], listed: Iterable[Option]) -> list[str]:
+    """Each of these options that has a text, as it is typed in a POSIX shell."""
+    words = []
+    for option in (one for one in listed if one.flag in texts):
+        if option.form is Form.SWITCH:
+            words += [option.flag] * option.parse(texts[option.flag])
+            continue
+        values = map(str, texts[option.flag] if isinstance(texts[option.flag], list) else [texts[option.flag]])
+        words += [f"{option.flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}" for text in values]
+    return words

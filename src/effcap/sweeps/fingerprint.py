@@ -11,7 +11,7 @@ from effcap.fading.base import Fading
 from effcap.fading.trace import Trace
 from effcap.files.serialization import describe
 from effcap.support.source import with_name
-from effcap.sweeps.study import Study
+from effcap.sweeps.study import MODELS, Study
 
 
 def fingerprint_of(study: Study) -> str:
@@ -20,7 +20,7 @@ def fingerprint_of(study: Study) -> str:
     laws = [describe(law) | {"name": getattr(law, "name_in_stores", law.name)} for law in study.fadings]
     pairs = zip(study.fadings, laws, strict=True)
     tables = [fading.marginal.log_density for fading, law in pairs if law["kind"] == "omitted"]
-    axes = {name: list(map(describe, values)) if name == "traffic" else values for name, values in study.axes.items()}
+    axes = {name: list(map(describe, values)) if name in MODELS else values for name, values in study.axes.items()}
     content = [study.kind, signals, laws, tables, axes, *["bands"] * study.with_bands]
     return hashlib.sha256(json.dumps(content, default=_digest, sort_keys=True).encode()).hexdigest()
 

@@ -37,6 +37,7 @@ QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.it
     "decay_rate": ("Decay rate", "1/bit"),
     "loss_probability": ("Share of frames lost", "1"),
     "mean_tries": ("Mean tries", "1"),
+    "edge_dbm": ("Average power at the edge", "dBm"),
     "battery_life": ("Battery life", "s"),
     "stable": ("Stable", "1"),
 }
@@ -76,11 +77,12 @@ _LINK = ("violation", "bandwidth", "path_loss_db")
 _LINK_OPTIONS = (
     "policy", "delay", "buffer", "frame", "doppler", "noise_figure_db", "peak_limit_dbm", "gap_db", "packet_error",
     "circuit_power", "amplifier_efficiency", "min_bits_per_joule", "seed", "sleep_power", "allocation",
-    "knowledge", "harq", "round_trip", "min_power_dbm", "tdd", "direction", "battery",
+    "knowledge", "harq", "round_trip", "min_power_dbm", "tdd", "direction", "battery", "shadowing", "coverage",
+    "measured_at_dbm", "fit",
 )
 _SIZED = (
     "peak_dbm", "snr_db", "theta", "bits_per_joule", "measured_violation", "predicted_violation", "drawn_power",
-    "loss_probability", "mean_tries", "battery_life",
+    "loss_probability", "mean_tries", "battery_life", "edge_dbm",
 )
 _SIMULATING = (
     "policy", "peak_db", "tb", "arrival", "doppler", "frame", "method", "seed", "traffic", "allocation", "knowledge",

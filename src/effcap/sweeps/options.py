@@ -6,6 +6,7 @@ from effcap.support.option import Form, Option
 KIND = Option("kind", "solve, design, max_rate or simulate. By default, the one that the rest imply.", "design")
 SIGNALS = Option("signal", "Names or files, between commas or in several options.", "16qam,ook", Form.TEXTS)
 FADINGS = Option("fading", "Likewise. A law's parameter can be an axis", "nakagami:m=1:4:0.5", Form.TEXTS)
+SHADOWINGS = options.SHADOWING.variant(help="Slow gains over the fading: laws or logs, likewise.", form=Form.TEXTS)
 TRAFFICS = options.TRAFFIC.variant(help="Names or files of traffic, likewise.", form=Form.TEXTS)
 POLICIES = options.POLICY.variant(
     help="Names, between commas. A design also takes backlog and outer-loop.", default=None, form=Form.TEXTS
@@ -24,6 +25,8 @@ AXES = (
     *(one for one in options.LINK if one not in (options.TDD, options.DIRECTION)),
     options.HARQ,
     options.ROUND_TRIP,
+    options.COVERAGE,
+    options.MEASURED_AT,
 )
 OUT = Option(
     "out",
@@ -49,6 +52,8 @@ ALL = (
         PATTERNS,
         DIRECTIONS,
         *AXES,
+        SHADOWINGS,
+        options.FIT,
         options.BOOTSTRAP,
     ),
     *(OUT, STORE, SCHEDULER, options.WORKERS, options.JSON),

@@ -1,6 +1,7 @@
 """Gathers a study's chunks into one labelled dataset."""
 
 import collections
+import itertools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from effcap.support.errors import InputError, warn
 from effcap.support.names import symbol_of
 from effcap.support.version import __version__
 from effcap.sweeps.kinds import QUANTITIES
-from effcap.sweeps.study import Chunk, Study
+from effcap.sweeps.study import MODELS, Chunk, Study
 
 if TYPE_CHECKING:
     import xarray
@@ -61,13 +62,13 @@ class Results:
         for text in warnings:
             warn(text)
         laws, firsts = study.laws, study.laws.places.reshape(len(study.laws.stems), -1)[:, 0]
-        traffics = study.axes.get("traffic", [])
+        models = {name: study.axes[name] for name in MODELS if name in study.axes}
         coordinates = {
             "signal": _distinct([signal.name for signal in study.signals]),
             "fading": _distinct([stem or study.fadings[at].name for stem, at in zip(laws.stems, firsts, strict=True)]),
             **laws.parameters,
             **study.axes,
-            **({"traffic": _distinct([one.name for one in traffics])} if traffics else {}),
+            **{name: _distinct([one.name for one in values]) for name, values in models.items()},
         }
         columns = dict(zip(study.spec.figures, self._figures, strict=True))
         columns |= {"status": notes[self._outcome, 0], "reason": notes[self._outcome, 1]}
@@ -80,7 +81,7 @@ class Results:
         for name in quantities.keys() & dataset.variables.keys():
             dataset[name].attrs.update(zip(("long_name", "units"), quantities[str(name)], strict=True))
         dataset = dataset.squeeze([name for name in coordinates if name not in study.dims]).transpose(*study.dims)
-        dataset.encoding[INPUTS] = sources_of(*study.signals, *study.fadings, *traffics)
+        dataset.encoding[INPUTS] = sources_of(*study.signals, *study.fadings, *itertools.chain(*models.values()))
         return dataset
 
     def _as_grid(self, values: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ MOST_POINTS = 200_000_000
 
 _CHOICES = {"policy": NAMED_POLICIES, "method": METHODS, "allocation": options.ALLOCATION.choices}
 _CHOICES |= {"direction": options.DIRECTION.choices}
+_IN_PLACE_OF = {"rate": "traffic", "path_loss_db": "measured_at_dbm"}
+_SWITCHES = {"drop_late": options.DROP_LATE, "fit": options.FIT}
+MODELS: dict[str, Callable[[Any], Any]] = {"traffic": traffic_or_file, "shadowing": fading_or_file}
+"""The axes whose values are objects, and what makes one from a name or a file."""
 _NUMBER = Range(-math.inf, math.inf, "a number")
 # Stores hold chunks of these sizes, so changing them takes a new store format.
 _BATCH, _SLOW_BATCH = 8192, 8
@@ -54,9 +59,7 @@ class Study:
         arguments = {name: value for name, value in arguments.items() if value is not None}
         for name in arguments.keys() - {*spec.required, *spec.optional}:
             raise unknown(f"{self.kind} axis", name, (*spec.required, *spec.optional))
-        if missing := [
-            name for name in spec.required if name not in arguments and (name != "rate" or "traffic" not in arguments)
-        ]:
+        if missing := [name for name in spec.required if not {name, _IN_PLACE_OF.get(name)} & arguments.keys()]:
             raise InputError(f"a {self.kind} sweep needs {' and '.join(missing)}")
         names = [name for name in (*spec.required, *spec.optional) if name in arguments]
         self.axes = {
@@ -105,7 +108,7 @@ class Study:
         return [
             name
             for name in self.dims
-            if name not in ("signal", "fading", "traffic", "drop_late", "knowledge", "tdd", *_CHOICES)
+            if name not in ("signal", "fading", "knowledge", "tdd", *MODELS, *_SWITCHES, *_CHOICES)
         ]
 
     def span(self, number: int) -> slice:
@@ -164,12 +167,10 @@ def _several(name: str, items: Any) -> list[Any]:
 
 
 def _axis(name: str, values: Any, kind: str) -> Any:
-    if name == "traffic":
-        return [
-            traffic_or_file(value) for value in (values if isinstance(values, list | tuple) and values else [values])
-        ]
-    if name == "drop_late":
-        axis: Any = [options.DROP_LATE.parse(value) for value in np.ravel(values).tolist()]
+    if name in MODELS:
+        return [MODELS[name](value) for value in _several(name, values)]
+    if name in _SWITCHES:
+        axis: Any = [_SWITCHES[name].parse(value) for value in np.ravel(values).tolist()]
     elif name == "knowledge":
         axis = [as_knowledge(value).name for value in _several(name, values)]
     elif name == "tdd":

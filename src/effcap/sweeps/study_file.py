@@ -14,7 +14,7 @@ from effcap.support.option import Option
 from effcap.support.settings import Settings
 from effcap.sweeps import options as sweep_options
 from effcap.sweeps.law_axes import split_axes
-from effcap.sweeps.options import FADINGS, SIGNALS, TRAFFICS
+from effcap.sweeps.options import FADINGS, SHADOWINGS, SIGNALS, TRAFFICS
 
 _KIND_WITH = {"rate": "design", "average_dbm": "max_rate", "frames": "simulate", "traffic": "design"}
 
@@ -22,7 +22,7 @@ _KIND_WITH = {"rate": "design", "average_dbm": "max_rate", "frames": "simulate",
 def read_study(path: Path) -> dict[str, Any]:
     """The settings in a TOML file, by their flags. Its paths count from its own folder."""
     texts = read_settings(path, sweep_options.ALL)
-    for option in (one for one in (SIGNALS, FADINGS, TRAFFICS) if one.flag in texts):
+    for option in (one for one in (SIGNALS, FADINGS, SHADOWINGS, TRAFFICS) if one.flag in texts):
         texts[option.flag] = [_located(entry, path.parent) for entry in _entries(texts[option.flag])]
     return texts
 
@@ -68,7 +68,9 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
     ).items():
         words = split_names(texts)
         arguments[name] = words if len(words) > 1 else words[0]
-    channels, has_files = _channels(settings)
+    channels, levels, has_files = _channels(settings)
+    if levels:
+        arguments["shadowing"] = levels if len(levels) > 1 else levels[0]
     if TRAFFICS in settings:
         traffics = [
             load_traffic(
@@ -77,7 +79,7 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
             for entry in _entries(settings.text(TRAFFICS))
         ]
         arguments["traffic"] = traffics if len(traffics) > 1 else traffics[0]
-    arguments |= settings.keywords([options.DROP_LATE])
+    arguments |= settings.keywords([options.DROP_LATE, options.FIT])
     implied = next((kind for name, kind in _KIND_WITH.items() if name in arguments), "solve")
     arguments |= {"kind": settings[sweep_options.KIND] or implied, "bootstrap": settings[options.BOOTSTRAP]}
     tb = None if isinstance(arguments.get("tb"), list) else arguments.get("tb")
@@ -90,9 +92,10 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
     return signals, channels, arguments
 
 
-def _channels(settings: Settings) -> tuple[list[Any], bool]:
-    """The channels, and whether any is a file. The options for reading files apply to those that are."""
-    entries = _entries(settings.text(FADINGS))
+def _channels(settings: Settings) -> tuple[list[Any], list[Any], bool]:
+    """The fast and the slow channels, and whether any is a file. The options for reading apply to those that are."""
+    fast = _entries(settings.text(FADINGS))
+    entries = fast + (_entries(settings.text(SHADOWINGS)) if SHADOWINGS in settings else [])
     has_axes = [bool(split_axes(entry["name"])[1]) for entry in entries]
     are_files = [not axes and is_path(entry["name"], as_fading) for entry, axes in zip(entries, has_axes, strict=True)]
     channels = []
@@ -104,4 +107,4 @@ def _channels(settings: Settings) -> tuple[list[Any], bool]:
         if own and not is_file:
             raise InputError(f"{' and '.join(own)} can only be given for a file, and {entry['name']} is not one")
         channels.append(entry["name"] if axes else load_fading(settings.for_entry(own, hidden), entry["name"]))
-    return channels, any(are_files)
+    return channels[: len(fast)], channels[len(fast) :], any(are_files)

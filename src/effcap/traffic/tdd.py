@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.support.arrays import Floats, floats
-from effcap.support.errors import InputError, warn
+from effcap.support.errors import InputError
 from effcap.support.names import choose, option
 from effcap.support.options import DIRECTION
 
@@ -54,7 +54,6 @@ def as_tdd(pattern: Any, direction: Any) -> Tdd:
     if pattern is None:
         if direction is not None:
             choose("direction", direction, DIRECTION.choices)
-            warn(f"{option('direction')} has no effect without {option('tdd')}")
         return NO_TDD
     letters = pattern.strip().upper() if isinstance(pattern, str) else ""
     if not 0 < len(letters) <= LONGEST_PATTERN or set(letters) - set("DSU"):

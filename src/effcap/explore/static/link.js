@@ -15,6 +15,7 @@ const SHORTER = { violation: { label: "Violation" }, "average-power": { help: "T
 const OFFERS = {
   signal: ["qpsk", "16qam", "64qam", "256qam", "gaussian", "nr-mcs1", "nr-cqi1", "dvbs2"],
   fading: ["rayleigh", "rician:k_db=5", "nakagami:m=2", "awgn", "rayleigh:receive=2", "tdl-c:delay_spread=300ns"],
+  shadowing: ["lognormal:sigma_db=4", "lognormal:sigma_db=8"],
   traffic: ["periodic:size=32B,interval=2ms", "poisson:size=50B,interval=5ms", "xr:rate=10Mbps,fps=60"],
   knowledge: ["perfect", "report:delay=2ms,period=5ms,error=1dB,step=2dB", "stale:delay=2ms", "estimate:correlation=0.9", "none"],
   policy: ["optimal", "backlog", "outer-loop", "constant", "waterfilling", "mercury", "inversion"],
@@ -102,7 +103,7 @@ export class LinkView {
   }
 
   offer(files) {
-    for (const key of ["signal", "fading", "traffic"]) this.form.fields.get(key).offer([...files, ...OFFERS[key]]);
+    for (const key of ["signal", "fading", "shadowing", "traffic"]) this.form.fields.get(key).offer([...files, ...OFFERS[key]]);
   }
 
   #isAsked() {

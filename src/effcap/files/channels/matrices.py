@@ -59,8 +59,9 @@ def read_csi(
         matrices = _without_gaps(_without_padding(matrices, missing, notes), notes, warnings)
         power = float(np.mean(np.abs(matrices) ** 2, dtype=float))
         notes += [f"scaled to mean square 1 (from {10 * math.log10(power):.4g} dB)"] * normalize
-        gains = eigenmodes(matrices / (math.sqrt(power) if normalize else 1))
-        channel = Subchannels(gains, interval=interval, transmit=matrices.shape[3])
+        matrices = matrices / (math.sqrt(power) if normalize else 1)
+        channel = Subchannels(eigenmodes(matrices), interval=interval, transmit=matrices.shape[3])
+        channel.coefficients = matrices.astype(np.complex64)
         frames, subcarriers, receive, transmit = matrices.shape
         summary = (
             f"{', ' * bool(name)}{name}: used {frames:,} of {count:,} frames, of {subcarriers:,} subcarriers and "

@@ -70,7 +70,8 @@ def trace_from(file: DataFile, tables: list[Table], hints: Hints, asked: TraceOp
     for index, labels in links.items():
         warnings += pooled_links(table, index, labels, read[index].values[present], gains)
     warnings += [] if is_chosen else _about_order(table, indices[0], gains)
-    step = timestamps.even_step(read.pop(clock[0]).values) if clock else None
+    step = timestamps.even_step(read[clock[0]].values) if clock else None
+    uneven = timestamps.uneven_steps(read.pop(clock[0]).values, step) if clock and step else 0
     logged = float(f"{step * clock[2]:.6g}") if step and clock else None
     interval = logged if asked.interval is None else options.INTERVAL.checked(asked.interval)
     if clock and logged and interval and not math.isclose(logged, interval, rel_tol=0.05):
@@ -80,6 +81,8 @@ def trace_from(file: DataFile, tables: list[Table], hints: Hints, asked: TraceOp
         notes.append(
             f"samples {interval:g} s apart, over {units.in_words(interval * len(gains), units.TIME)}"
             + f", from column {timed_by}" * bool(timed_by)
+            + f", in which {uneven:,} of {len(present) - 1:,} steps differ and were taken as even"
+            * bool(timed_by and uneven)
         )
     mean = float(gains.mean())
     mean_db = 10 * math.log10(mean) if asked.normalize else 0.0

@@ -31,6 +31,7 @@ _ORIGIN = datetime.datetime(2000, 1, 1)
 _UNIX_TIMES = (1e9, 2.5e9)  # seconds: the years 2001 to 2049
 _EXACT_BELOW = 1e6  # a float holds smaller times to well under a nanosecond
 _JITTER = 0.25  # of the interval
+_MOST_UNEVEN = 0.3  # of the steps: a clock in whole seconds makes a quarter of them 0 or 2
 
 
 class Clock(NamedTuple):
@@ -145,8 +146,16 @@ def even_time_column(table: Table, candidates: list[int]) -> tuple[int, Parser, 
 
 
 def even_step(times: Floats) -> float | None:
-    """The step between times that rise evenly, but for jitter or rounding."""
+    """The step between times that mostly rise evenly, but for jitter or rounding, and never fall."""
     if len(times) < 3 or times.dtype.kind != "f":
         return None
     step, steps = (times[-1] - times[0]) / (len(times) - 1), np.diff(times)
-    return float(step) if (1 - _JITTER) * step < steps.min() <= steps.max() < (1 + _JITTER) * step else None
+    if not uneven_steps(times, step):
+        return float(step)
+    step = np.median(steps)
+    return float(step) if steps.min() >= 0 and uneven_steps(times, step) <= _MOST_UNEVEN * len(steps) else None
+
+
+def uneven_steps(times: Floats, step: float) -> int:
+    """How many are not about this long."""
+    return int(np.count_nonzero(~(np.abs(np.diff(times) - step) < _JITTER * step)))

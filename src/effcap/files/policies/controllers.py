@@ -13,7 +13,7 @@ import numpy as np
 from effcap.channels.knowledge import as_knowledge
 from effcap.files.formats.documents import parse_json
 from effcap.files.policies.frame_policies import sharing_part
-from effcap.files.policies.parts import described, rebuilt, requirement_of, requirement_parts
+from effcap.files.policies.parts import described, optional, rebuilt, requirement_of, requirement_parts
 from effcap.files.policies.queue_tables import allocator_from
 from effcap.files.writing import c_name
 from effcap.link.controller.mismatch import Mismatch
@@ -103,7 +103,7 @@ def as_header(controller: Controller, stem: str) -> str:
         "mismatches": [one._asdict() for one in controller.mismatches],
         **{
             key: getattr(controller, key)
-            for key in ("unit_dbm", "average_dbm", "awake_share", "cost_db", "assumptions")
+            for key in ("unit_dbm", "average_dbm", "edge_dbm", "awake_share", "cost_db", "assumptions")
         },
     }
     if isinstance(policy.allocator, SubchannelAllocator):
@@ -149,6 +149,7 @@ def controller_from(text: str) -> Controller:
         supply=supply,
         unit_dbm=unit_dbm,
         **{key: real(key, document[key], FINITE) for key in ("average_dbm", "awake_share", "cost_db")},  # type: ignore[arg-type]
+        edge_dbm=optional(document, "edge_dbm", FINITE),
         measured_violation=real("achieved", document["target"]["achieved"], PROBABILITY),
         mismatches=tuple(Mismatch(**one) for one in document["mismatches"]),
         assumptions=tuple(map(str, document["assumptions"])),

@@ -29,6 +29,7 @@ from effcap.files.policies.queue_tables import LOOKUP, table_document, table_fro
 from effcap.files.serialization import Omitted
 from effcap.files.writing import output_format, sources_of, write_csv, write_mat, writing
 from effcap.link.controller.result import Controller
+from effcap.link.result import at_edge
 from effcap.link.tables.backlog_table import BacklogTable, backlog_table
 from effcap.link.tables.design_table import design_table
 from effcap.link.tables.firmware import FirmwareTable, firmware_table
@@ -91,7 +92,12 @@ def save_policy(
     Raises:
         InfeasibleError: A table of so few rows cannot meet the design's target.
     """
-    return _runnable(_save(solution, path, Grid(power_step_db, margin_db, points), tolerance))  # type: ignore[arg-type]
+    if (edge := at_edge(solution)) is not solution:
+        warn(
+            f"this policy is for the edge, whose path loss is {edge.path_loss_db:.2f} dB; at a better slow level, send "
+            "that much less. A controller does so by itself"
+        )
+    return _runnable(_save(edge, path, Grid(power_step_db, margin_db, points), tolerance))  # type: ignore[arg-type]
 
 
 def _runnable(saved: Any) -> Any:

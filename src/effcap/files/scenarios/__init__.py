@@ -13,6 +13,7 @@ from effcap.support.settings import Settings
 _RIVALS = (
     ((options.RATE,), (options.TRAFFIC, options.DROP_LATE)),
     ((options.DELAY,), (options.BUFFER,)),
+    ((options.PATH_LOSS,), (options.MEASURED_AT,)),
     ((options.DOPPLER,), (options.SPEED, options.CARRIER)),
 )
 """Two ways to say one thing. If one is typed, a file's other gives way."""

@@ -11,8 +11,9 @@ from effcap.link.controller.family import ControllerFamily
 from effcap.link.controller.mismatch import Mismatch, mismatches
 from effcap.link.link import BACKLOG, Link
 from effcap.link.radio import Supply
-from effcap.link.result import Design, comparisons_of, parts_of
+from effcap.link.result import Design, at_edge, comparisons_of, parts_of, shadowing_in
 from effcap.link.sizing.by_simulation import tilted_or_plain
+from effcap.link.sizing.idle_frames import with_idle_frames, without_idle_frames
 from effcap.link.sizing.limits import bursts_of
 from effcap.link.sizing.performance import SIMULATION, Sized
 from effcap.policies.controller.policy import ControllerPolicy
@@ -40,6 +41,8 @@ class Controller(Displayed):
     """The transmit power that a power of 1 stands for."""
     average_dbm: float
     """Radiated."""
+    edge_dbm: float | None
+    """Under shadowing, that at the edge, where it was confirmed. `average_dbm` is then over all levels."""
     awake_share: float
     cost_db: float
     """Its average power over the design's. With a circuit power, that is all that each draws."""
@@ -53,6 +56,7 @@ class Controller(Displayed):
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("size_bytes", "Size of the controller", "bytes"),
         Figure("average_dbm", "Power that it radiates", "dBm"),
+        Figure("edge_dbm", "That power at the edge", "dBm"),
         Figure("drawn_power", "Power that it draws", "W"),
         Figure("battery_life", "Its battery life", "s"),
         Figure("cost_db", "Cost over the design", "dB"),
@@ -137,7 +141,10 @@ class Controller(Displayed):
 
 def controller_for(design: Design, step_db: float, max_bytes: int, adapt: bool) -> Controller:
     """The one with the least power that meets the design's target, whatever the design's own policy."""
-    link, rate = _on_the_grid(design, step_db), design.rate
+    whole, shadowing, design = design, shadowing_in(design), at_edge(design)
+    if shadowing and not adapt:
+        raise InputError("under shadowing a controller must follow the slow level, so it needs adapt", "adapt")
+    link, rate = without_idle_frames(own_link := _on_the_grid(design, step_db), design.rate)
     start_db = comparisons_of(design).margin_db * (parts_of(design)[0].policy == BACKLOG)
 
     def size(own: Link) -> tuple[Sized, int]:
@@ -146,32 +153,41 @@ def controller_for(design: Design, step_db: float, max_bytes: int, adapt: bool) 
 
     try:
         with muted():
-            (member, performance, *_), frames = tilted_or_plain(link, size)
-            fares = mismatches(link, link.scenario(member.policy, rate), frames)
+            sized, frames = tilted_or_plain(link, size)
+            fares = mismatches(link, link.scenario(sized.member.policy, rate), frames)
     except InfeasibleError as error:
         raise InfeasibleError(
             f"no controller of {max_bytes:,} bytes with steps of {step_db:g} dB will do, though the design does; allow "
             f"it more bytes, finer steps or a higher cap. {error}"
         ) from None
+    member, performance, *_ = with_idle_frames(sized, design.rate)
+    fares = tuple(one._replace(average_dbm=one.average_dbm + 10 * math.log10(design.rate / rate)) for one in fares)
+    policy, unit_dbm, mean_db = cast(ControllerPolicy, member.policy), link.radio.unit_dbm, 0.0
+    if shadowing:  # it was confirmed at the edge, and 0 dB is the design's path loss
+        mean_db = shadowing.mean_db_for(link, rate, policy)
+        policy, unit_dbm = policy.with_less_loss(-shadowing.edge_db), unit_dbm + shadowing.edge_db
     warnings, spent = tuple(f"for the controller, {text}" for text in performance.warnings), performance.spending
     for text in warnings:
         warn(text)
     assert spent is not None
-    average_dbm, supply = link.radio.in_dbm(spent.average), link.supply
-    cost_db = average_dbm - design.average_dbm
-    if design.drawn_power is not None:
-        cost_db = 10 * math.log10(supply.drawn(average_dbm, spent.awake_share) / design.drawn_power)
+    average_dbm, supply = link.radio.in_dbm(spent.average) + mean_db, link.supply
+    cost_db = average_dbm - whole.average_dbm
+    if whole.drawn_power is not None:
+        cost_db = 10 * math.log10(supply.drawn(average_dbm, spent.awake_share) / whole.drawn_power)
     is_spread = link.fading.shape is not None and link.channel.knowledge.is_perfect
+    radio = own_link.radio._replace(path_loss_db=whole.path_loss_db)
+    made_for = own_link._replace(radio=radio).requirement(design.rate, SIMULATION)
     return Controller(
-        plan=design.plan._replace(policy=member.policy, solution=None, requirement=link.requirement(rate, SIMULATION)),
+        plan=design.plan._replace(policy=policy, solution=None, requirement=made_for),
         supply=supply,
-        unit_dbm=link.radio.unit_dbm,
+        unit_dbm=unit_dbm,
+        edge_dbm=average_dbm - mean_db if shadowing else None,
         average_dbm=average_dbm,
         awake_share=spent.awake_share,
         cost_db=cost_db,
         measured_violation=performance.violation,
         mismatches=fares,
-        assumptions=(*design.assumptions, *["equal power on every subcarrier and antenna"] * is_spread),
+        assumptions=(*whole.assumptions, *["equal power on every subcarrier and antenna"] * is_spread),
         warnings=warnings,
     )
 

@@ -1,19 +1,23 @@
 """Sizes a real link: its power, or whatever else is left open."""
 
 import dataclasses
+import functools
 from typing import Any
 
+from effcap.channels.knowledge import as_knowledge
 from effcap.channels.names import FadingLike
 from effcap.link.link import Feedback, Link, Load, Search, Waveform, build_link
 from effcap.link.questions.find import Question, first_guess, found, unknown_named
 from effcap.link.questions.least_power import power_for
 from effcap.link.questions.one_frame_late import with_late_warning
+from effcap.link.questions.slow_levels import Sizing, Slow, channels_for, over_slow_levels, path_loss_of
 from effcap.link.radio import Radio, Supply
 from effcap.link.result import Design
 from effcap.link.target import Target
 from effcap.signals.registry import SignalLike, as_signal
 from effcap.support import options
 from effcap.support.errors import InputError
+from effcap.support.names import option
 from effcap.traffic.registry import TrafficLike, as_traffic
 from effcap.traffic.tdd import as_tdd
 
@@ -53,6 +57,10 @@ def design(
     tdd: str | None = None,
     direction: str | None = None,
     battery: float | None = None,
+    shadowing: FadingLike | None = None,
+    coverage: float | None = None,
+    fit: bool = False,
+    measured_at_dbm: float | None = None,
 ) -> Design:
     """The least average power that carries `rate`, or `traffic`, with P(delay > `delay`) ≤ `violation`.
 
@@ -102,6 +110,14 @@ def design(
             carries nothing. S carries 10/14 of a frame down, and nothing up.
         direction: With `tdd`: `"uplink"` or `"downlink"`.
         battery: The joules that it holds. With it, the design has `battery_life`.
+        shadowing: A slow gain that multiplies the fading: any law of one gain, or a log. It outlasts many deadlines,
+            and the transmitter follows it. `edge_dbm` is the mean power at the edge, and `average_dbm` the mean over
+            all levels, where those below the edge spend as it does.
+        coverage: The share of the levels at which the target must hold. By default 0.95.
+        fit: Design on a model that is fitted to the record given as `fading`. Its slow trend becomes shadowing, and
+            `fit_range_dbm` is a 90% interval for the power, given how short the record is.
+        measured_at_dbm: In place of `path_loss_db`: the power that was sent when a log of SNRs, or of received powers
+            in dBm, was measured.
 
     Raises:
         InfeasibleError: No power is enough. The message says what sets the limit.
@@ -112,35 +128,53 @@ def design(
     18.47
     """
     unknown = unknown_named(find or ("average_dbm" if average_dbm is None else "rate"))
+    slow = Slow(shadowing, coverage, fit, measured_at_dbm)
+    if measured_at_dbm is not None:
+        if path_loss_db is not None or unknown == "path_loss_db":
+            raise InputError(
+                "measured_at_dbm gives the path loss, so that can be neither given nor sought", "measured_at_dbm"
+            )
+        path_loss_db = path_loss_of(slow, fading, Radio(bandwidth, 0.0, noise_figure_db, None))  # type: ignore[arg-type]
     given = {"rate": rate, "path_loss_db": path_loss_db, "delay": delay, "violation": violation, "bandwidth": bandwidth}
     _check_question(unknown, given | {"average_dbm": average_dbm, "buffer": buffer, "traffic": traffic}, peak_limit_dbm)
     arrivals, pattern = None if traffic is None else as_traffic(traffic), as_tdd(tdd, direction)
     given["rate"] = arrivals.mean_rate if arrivals else None if rate is None else options.RATE.checked(rate)
+    known = as_knowledge(knowledge)
+    channels = channels_for(slow, fading, doppler, frame, known.is_stale or known.is_report)
+    if direction is not None and tdd is None:
+        unused = f"{option('direction')} has no effect without {option('tdd')}"
+        channels = channels._replace(warnings=(*channels.warnings, unused))
 
-    def link_at(value: float) -> tuple[Link, float]:
+    def link_at(more_loss_db: float, value: float = 0.0) -> tuple[Link, float]:
         own: dict[str, Any] = given | {unknown: value}
+        if more_loss_db and unknown != "path_loss_db":
+            own["path_loss_db"] = options.PATH_LOSS.checked(path_loss_db) + more_loss_db
         link = build_link(
             Waveform(signal, frame, gap_db, packet_error, allocation, pattern),
-            fading,
-            doppler,
+            channels.fading,
+            channels.doppler,
             Radio(own["bandwidth"], own["path_loss_db"], noise_figure_db, peak_limit_dbm, min_power_dbm),
             Target(own["violation"], own["delay"], buffer),
             Supply(circuit_power, amplifier_efficiency, min_bits_per_joule, sleep_power, battery),
             Search(policy, seed, workers),
             Load(arrivals, drop_late),
-            Feedback(knowledge, harq, round_trip),
+            Feedback(known, harq, round_trip),
         )
         return link, own["rate"]
 
-    if unknown == "average_dbm":
-        return with_late_warning(power_for(*link_at(0.0)))
+    def size(more_loss_db: float, budget_dbm: float | None) -> Design:
+        if unknown == "average_dbm":
+            return with_late_warning(power_for(*link_at(more_loss_db)))
+        first = first_guess(unknown, given["rate"], None if frame is None else options.FRAME.checked(frame))
+        question = Question(unknown, functools.partial(link_at, more_loss_db), first, budget_dbm)
+        return with_late_warning(dataclasses.replace(found(question), found=unknown))
+
     if unknown == "bandwidth" and (packet_error is not None or as_signal(signal).codeword_length):
         raise InputError(
             "a short packet's length ties the bandwidth to the frame, so the bandwidth cannot be sought", "find"
         )
     budget = None if average_dbm is None else options.AVERAGE_POWER.checked(average_dbm)
-    first = first_guess(unknown, given["rate"], None if frame is None else options.FRAME.checked(frame))
-    return with_late_warning(dataclasses.replace(found(Question(unknown, link_at, first, budget)), found=unknown))
+    return over_slow_levels(channels, Sizing(size, link_at if unknown == "average_dbm" else None, budget))
 
 
 def _check_question(unknown: str, given: dict[str, Any], peak_limit_dbm: float | None) -> None:
@@ -174,7 +208,7 @@ def max_rate(
     buffer: float | None = None,
     bandwidth: float,
     frame: float | None = None,
-    path_loss_db: float,
+    path_loss_db: float | None = None,
     noise_figure_db: float = 0,
     policy: str | None = None,
     peak_limit_dbm: float | None = None,
@@ -195,6 +229,10 @@ def max_rate(
     tdd: str | None = None,
     direction: str | None = None,
     battery: float | None = None,
+    shadowing: FadingLike | None = None,
+    coverage: float | None = None,
+    fit: bool = False,
+    measured_at_dbm: float | None = None,
 ) -> Design:
     """The greatest rate that a budget of `average_dbm` carries within the target: `design` with `find="rate"`.
 
@@ -232,4 +270,8 @@ def max_rate(
         tdd=tdd,
         direction=direction,
         battery=battery,
+        shadowing=shadowing,
+        coverage=coverage,
+        fit=fit,
+        measured_at_dbm=measured_at_dbm,
     )

@@ -14,7 +14,7 @@ from effcap.link.link import BACKLOG, OUTER_LOOP, Link
 from effcap.link.questions.least_power import power_for
 from effcap.link.radio import Supply
 from effcap.link.reports.sentences import over_outer_loop
-from effcap.link.result import Design, parts_of
+from effcap.link.result import Design, at_edge, parts_of
 from effcap.signals.base import Signal
 from effcap.signals.gaussian import Gaussian
 from effcap.solvers.required_snr import required_snr
@@ -92,7 +92,7 @@ def explain(design: Design) -> Explanation:
     >>> round(explain(link).shannon_dbm, 2)
     -11.42
     """
-    link, rate = parts_of(design)[0], design.rate
+    link, rate, whole, design = parts_of(design)[0], design.rate, design, at_edge(design)
     total = shannon = link.radio.in_dbm(math.expm1(rate / link.radio.bandwidth * math.log(2)))
     stages, changes, steps = list(_stages(link, rate, design.average_dbm)), list(_changes(link)), []
     with muted(), progress.task("explaining", len(stages) + len(changes) + 1) as task:
@@ -101,6 +101,8 @@ def explain(design: Design) -> Explanation:
             reached, note = (total, f"{note}; its cost is in the next step") if note else (reached, "")
             steps.append(Step(name, reached - total, total := reached, note))
             task.advance()
+        if whole is not design:  # the steps above are then at the edge's path loss
+            steps.append(Step("Levels above the edge", whole.average_dbm - total, whole.average_dbm))
         savings = []
         for name, changed in changes:
             reached, note = _attempt(lambda changed=changed: power_for(changed(), rate).average_dbm)  # type: ignore[misc]
@@ -109,7 +111,7 @@ def explain(design: Design) -> Explanation:
         baseline = Saving("Over the outer loop", design.saving_db(OUTER_LOOP))
     return Explanation(
         shannon_dbm=shannon,
-        average_dbm=design.average_dbm,
+        average_dbm=whole.average_dbm,
         steps=tuple(steps),
         savings=tuple(savings),
         outer_loop=baseline,

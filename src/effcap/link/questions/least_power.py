@@ -11,6 +11,7 @@ from effcap.link.result import Design, comparisons_of, make_design, parts_of
 from effcap.link.sizing.by_bound import efficient_budgets, has_bound, least_power, most_rate, sure_capacity
 from effcap.link.sizing.by_simulation import tilted_or_plain
 from effcap.link.sizing.families import Member
+from effcap.link.sizing.idle_frames import with_idle_frames, without_idle_frames
 from effcap.link.sizing.limits import bursts_of, require_possible
 from effcap.link.sizing.with_queue import size_with_queue
 from effcap.support.display import rounded_down
@@ -71,7 +72,9 @@ def _with_feedback(link: Link, rate: float) -> Design:
     if link.policy == BACKLOG and (at_the_bound := _at_the_bound(link, rate, bursts)):
         return at_the_bound
     with muted():
-        found = size_with_queue(link, rate, bursts)
+        busy, busy_rate = without_idle_frames(link, rate)
+        found = size_with_queue(busy, busy_rate, bursts if busy is link else bursts_of(busy, busy_rate))
+        found = with_idle_frames(found, rate)
     return _comparable(make_design(link, found.member, found.performance), link, found.margin_db, found.least_power)
 
 

@@ -102,7 +102,7 @@ def rank(
     )
     best = found[0][0]
     for text in best.warnings:
-        if text not in source_warnings(best.fading, best.traffic):
+        if text not in source_warnings(best.fading, best.traffic, best.shadowing):
             warn(text)
     return Ranking(best, (*(entry for _, entry in found), *failed))
 

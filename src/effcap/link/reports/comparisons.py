@@ -6,6 +6,7 @@ from typing import Any
 
 from effcap.engine.scenario import SEARCH
 from effcap.link.link import BACKLOG, OUTER_LOOP, Link
+from effcap.link.sizing.idle_frames import without_idle_frames
 from effcap.link.sizing.limits import bursts_of, least_possible_power
 from effcap.link.sizing.mdp_family import MdpFamily
 from effcap.link.sizing.run_length import is_rare, spell_with_feedback
@@ -70,7 +71,7 @@ class Comparisons:
         """Bisects between the mean power of a frame that sends and the peak."""
         if self.link.policy != BACKLOG or self.link.radio.peak_db is not None:
             return None
-        trials = _CapTrials(self.link, self._rate, self.margin_db)
+        trials = _CapTrials(*without_idle_frames(self.link, self._rate), self.margin_db)
         with muted(), progress.task("trying caps", max(math.log2(max(peak_dbm - busy_dbm, 2)), 1)) as task:
             while peak_dbm - busy_dbm > _CAP_STEP_DB:
                 middle = busy_dbm + min((peak_dbm - busy_dbm) / 2, 12)

@@ -19,6 +19,7 @@ from effcap.queueing.importance_sampling.episodes import Untrusted
 from effcap.queueing.simulation import at_deadline
 from effcap.support import progress
 from effcap.support.errors import ConvergenceError, InputError
+from effcap.support.names import option
 from effcap.traffic.bursts import Bursts
 
 _Sized = TypeVar("_Sized")
@@ -150,7 +151,7 @@ class Sizer:
             if on_trace:
                 doubt = (
                     f"{link.fading.name} is too short to confirm the target of {target:g}: on it, the violation's 95% "
-                    f"interval runs from {low:.2g} to {high:.2g}. Record for longer, or fit a law"
+                    f"interval runs from {low:.2g} to {high:.2g}. Record for longer, or use {option('fit')}"
                 )
                 doubtful = member, of_run(member, run)._replace(warnings=(doubt,)), margin_db
                 if observed and late <= target:

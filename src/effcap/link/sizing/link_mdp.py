@@ -28,7 +28,7 @@ from effcap.traffic.bursts import Bursts
 _MOST_EXACT, _MOST_APPROXIMATE, _MOST_DEADLINE_ROWS = 60_000, 200_000, 9000  # states times groups; and states
 _FEW_GROUPS = 32  # up to which a linear solve's band stays narrow
 _MOST_WORK = 8e8  # of one linear solve: about a tenth of a second
-_LONGEST_PERIOD, _LONGEST_ITERATED = 400, 1000  # frames
+_LONGEST_PERIOD, _LONGEST_SOLVED_PERIOD, _LONGEST_ITERATED = 400, 2000, 1000  # frames
 _TRENDS = ((3.0, 5), (5.0, 3), (25.0, 1))  # by the fades in a deadline; with more, the channel's memory is left out
 _BLOCK_SIZES = np.array([0.25, 0.65])  # of a large block, for those that hold only a part of what is urgent
 _MOST_TRENDS_WITH_HARQ = 3  # its states multiply the queue's
@@ -161,7 +161,11 @@ class LinkMdp:
             return cycle_model(arrivals, modes, rate_map, spare, min(room, stored), fineness, work)
         # Lost bits age behind newer ones, which a backlog alone does not show.
         period, allowed = bursts.period, int(bursts.allowed[0])
-        if period and period <= _LONGEST_PERIOD and not (unheard and allowed > period):
+        if (
+            period
+            and period <= (_LONGEST_SOLVED_PERIOD if is_solved else _LONGEST_PERIOD)
+            and not (unheard and allowed > period)
+        ):
             arrivals = Cyclic(float(bursts.sizes[0]), period, allowed, True, link.drop_late, unheard)
             # A controller stores only the phases in which a packet lives, and one for those that are late.
             room = min(room, stored * period // max(min(period, allowed + (not link.drop_late)), 1))

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from effcap.link.link import Link
 from effcap.phy.phases import phase_chain
 from effcap.traffic.bursts import Bursts
 
 # States times groups. Backward induction over a period meets each once, and any other queue takes many sweeps.
 _MOST_PERIODIC, _MOST_OTHER = 700_000, 300_000
+_SWEPT = 30  # frames in a deadline and a fade: with more, the sweeps multiply, so the states must be fewer
 _ROWS_FOR_A_FRAME, _MOST_PERIODIC_ROWS, _ENOUGH_ROWS = 10, 1000, 300  # of the queue
 
 
@@ -34,7 +37,9 @@ class Resolution(NamedTuple):
         is_known = link.channel.knowledge.is_perfect and link.fading.shape is None
         phases = len(phase_chain(link.tdd.shares, link.channel.timing, self.bins if is_moving else 1).bins)
         groups = phases * (self.levels * (1 if is_known else self.errors) if is_moving else 1)
-        return (_MOST_PERIODIC if _periodic_rows(link, bursts) else _MOST_OTHER) // (groups * self.harq_states(link))
+        frames = (bursts.allowed.max() if bursts else 0) + link.channel.memory
+        most = _MOST_PERIODIC if _periodic_rows(link, bursts) else _MOST_OTHER * np.clip(_SWEPT / frames, 0.25, 1)
+        return int(most // (groups * self.harq_states(link)))
 
 
 _LADDER = tuple(

@@ -2,6 +2,7 @@
 
 from effcap.channels.remembered import Remembered
 from effcap.link.link import OUTER_LOOP, Link
+from effcap.link.record_advice import record_error
 from effcap.queueing.evaluators import ImportanceSampling, MonteCarlo, RunLengths
 from effcap.support.display import rounded_up
 from effcap.support.errors import InputError
@@ -10,6 +11,7 @@ from effcap.traffic.bursts import Bursts
 MOST_FRAMES, _LONGEST_TRACE = 3e10, 1 << 29
 
 _MOST_PLAIN = 1e8  # frames of one gain
+_RARE, _RARE_FOR_PACKETS_ON_SUBCHANNELS = 5e-4, 2e-3  # violations; those have short episodes and dear frames
 _SPELLS = 300  # independent late spells that a run should hold: they give about ±15%
 _SHORTEST_SPELL = 40.0  # frames
 _FADES_IN_A_TRACE = 10
@@ -45,7 +47,8 @@ def is_rare(link: Link, spell: float) -> bool:
     """Whether importance sampling would be quicker than plain runs."""
     frames = frames_to_see(link, spell) * (8 if link.fading.shape else 1)
     may_tilt = link.may_tilt and not link.fading.is_measured and link.policy != OUTER_LOOP
-    return may_tilt and frames > _MOST_PLAIN and link.target.violation < 5e-4
+    rare = _RARE_FOR_PACKETS_ON_SUBCHANNELS if link.traffic and link.fading.shape else _RARE
+    return may_tilt and frames > _MOST_PLAIN and link.target.violation < rare
 
 
 def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
@@ -59,15 +62,18 @@ def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
                 if least < 1
                 else "It can show no violation at all"
             )
-            raise InputError(
+            raise record_error(
+                link.fading,
                 f"{link.fading.name} is too short to show a violation of {violation:g}: it lasts "
-                f"{channel.length:,} frames, and a fade about {channel.memory:,.0f}. {shown}. Record for "
-                f"{rounded_up(least / violation)} times as long, or fit a law and give its Doppler shift",
+                f"{channel.length:,} frames, and a fade about {channel.memory:,.0f}. {shown}, and one "
+                f"{rounded_up(least / violation)} times as long would do",
                 "violation",
             )
         if channel.length > _LONGEST_TRACE:
-            raise InputError(
-                f"{link.fading.name} lasts {channel.length:,} frames; at most {_LONGEST_TRACE:,} are allowed"
+            raise record_error(
+                link.fading,
+                f"{link.fading.name} lasts {channel.length:,} frames; at most {_LONGEST_TRACE:,} are allowed",
+                "fading",
             )
         return int(channel.length)
     if not is_affordable(link, spell):

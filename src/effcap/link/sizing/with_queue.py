@@ -7,6 +7,7 @@ from effcap.link.sizing.adaptation_family import AdaptationFamily
 from effcap.link.sizing.by_exact_law import ExactSizing
 from effcap.link.sizing.by_simulation import Sizer
 from effcap.link.sizing.families import PolicyFamily, TunedPolicies
+from effcap.link.sizing.idle_frames import without_idle_frames
 from effcap.link.sizing.limits import bursts_of, least_possible_power, out_of_reach, require_possible
 from effcap.link.sizing.link_mdp import Grid
 from effcap.link.sizing.mdp_family import MdpFamily
@@ -70,6 +71,7 @@ def size_with_queue(link: Link, rate: float, bursts: Bursts | None) -> Sized:
 
 def least_violation(link: Link, rate: float, purpose: int) -> float:
     """Under the link's cap, that of the member which spares no power, over the violation that a design aims at."""
+    link, rate = without_idle_frames(link, rate)
     require_possible(link, rate, bursts := bursts_of(link, rate))
     family = family_for(link, rate, bursts)
     sizer, margin_db = sizer_for(link, family, rate, bursts), _SPARING_NOTHING_DB

@@ -119,6 +119,11 @@ class ControllerPolicy(QueuePolicy):
         constants = self.constants._replace(**changes)
         return ControllerPolicy(constants, self.arrays, self.rates, self.allocator, self.unit_dbm)
 
+    def with_less_loss(self, loss_db: float) -> "ControllerPolicy":
+        """For reports whose 0 dB is a path loss that is lower by this whole number of mdB."""
+        arrays = self.arrays._replace(mode_needs=self.arrays.mode_needs - np.int32(round(1000 * loss_db)))
+        return ControllerPolicy(self.constants, arrays, self.rates, self.allocator, self.unit_dbm - loss_db)
+
     @property
     def observer(self) -> Observer:
         """About its predictor, for importance sampling to aim at what that misses."""
