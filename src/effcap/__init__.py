@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from effcap.queueing.playback import Playback as Playback
     from effcap.queueing.simulate import simulate as simulate
     from effcap.queueing.simulation import Simulation as Simulation
+    from effcap.queueing.user_queues import UserQueues as UserQueues
     from effcap.signals.base import Signal as Signal
     from effcap.signals.bicm import Bicm as Bicm
     from effcap.signals.constellation import Constellation as Constellation
@@ -62,9 +63,15 @@ if TYPE_CHECKING:
     from effcap.signals.short_packet import ShortPacket as ShortPacket
     from effcap.solvers.evaluate import evaluate as evaluate
     from effcap.solvers.policy_table import PolicyTable as PolicyTable
+    from effcap.solvers.protected import ProtectedSolution as ProtectedSolution
     from effcap.solvers.required_snr import required_snr as required_snr
     from effcap.solvers.solution import Solution as Solution
     from effcap.solvers.solve import solve as solve
+    from effcap.solvers.users.region import CapacityRegion as CapacityRegion
+    from effcap.solvers.users.region import capacity_region as capacity_region
+    from effcap.solvers.users.result import UsersSolution as UsersSolution
+    from effcap.solvers.users.solve import solve_users as solve_users
+    from effcap.solvers.users.user import User as User
     from effcap.support.errors import ConvergenceError as ConvergenceError
     from effcap.support.errors import EffcapError as EffcapError
     from effcap.support.errors import EffcapWarning as EffcapWarning
@@ -81,6 +88,13 @@ if TYPE_CHECKING:
     from effcap.traffic.video import Video as Video
 
 _HOME_OF = {
+    "UserQueues": "queueing.user_queues",
+    "ProtectedSolution": "solvers.protected",
+    "CapacityRegion": "solvers.users.region",
+    "capacity_region": "solvers.users.region",
+    "UsersSolution": "solvers.users.result",
+    "solve_users": "solvers.users.solve",
+    "User": "solvers.users.user",
     "best_error": "analysis.best_error",
     "Comparison": "analysis.compare",
     "compare": "analysis.compare",

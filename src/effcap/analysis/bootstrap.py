@@ -64,6 +64,8 @@ def capacity_interval(
     if not isinstance(solution, Solution) or not solution.fading.is_measured:
         raise InputError("an interval needs a solution on a measured trace; a law's capacity is exact")
     require_one_point(solution, "capacity_interval")
+    if hasattr(solution, "cross_fading"):
+        raise InputError("the bootstrap solves each resample afresh, and knows nothing of a protected receiver")
     confidence, resamples = (real("confidence", confidence, _CONFIDENCE), whole("resamples", resamples, 20, 1e6))
     block = _usual_block(cast(Trace, solution.fading)) if block is None else whole("block", block, 1)
     low, high = capacity_limits(solution, confidence, resamples, block, whole("seed", seed, 0)).tolist()

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from effcap.fading.base import Fading
+from effcap.fading.from_density import is_scipy_law
 from effcap.fading.registry import FADINGS
-from effcap.fading.scipy_law import ScipyLaw, is_scipy_law
+from effcap.fading.scipy_law import ScipyLaw
 from effcap.fading.trace import Trace
 from effcap.support.errors import InputError
 

@@ -20,6 +20,7 @@ _COMMANDS = {
     "efficiency": "Trade capacity for energy efficiency.",
     "design": "Size a real link for a delay target.",
     "scenarios": "List ready-made designs, or copy one out.",
+    "users": "Share a band among several users.",
     "simulate": "Run a policy in front of a queue.",
     "inspect": "Show what a file holds.",
     "sweep": "Answer one question over a grid of cases.",

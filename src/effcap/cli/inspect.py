@@ -1,5 +1,6 @@
 """`effcap inspect`."""
 
+import effcap
 from effcap.cli import output
 from effcap.cli.command import command
 from effcap.questions import contents
@@ -30,7 +31,10 @@ def inspect(settings: Settings) -> None:
 
     file = DataFile(settings[FILE])
     if contents.KIND not in settings and holds_policy(file):
-        table = load_policy(file)
+        if isinstance(table := load_policy(file), effcap.UsersSolution):
+            output.emit(settings, table)
+            output.plot(settings, lambda plots: plots.plot_users(table))
+            return
         output.emit(settings, table, solved=Listing(_SOLVED, [[getattr(table, name, None) for name in _SOLVED]]))
         if isinstance(table, FirmwareTable | Controller) and output.wants_plot(settings):
             raise InputError("a table for firmware or a controller has no plot; simulate it with --plot for its tail")

@@ -50,6 +50,11 @@ def simulate(settings: Settings) -> None:
     deadline = _deadline(settings[DELAY], frame)
     keywords |= inputs.traffic_keywords(settings, fading) | ({"delay": deadline * frame} if deadline and frame else {})
     run = effcap.simulate(subject, fading=fading, **keywords)
+    if isinstance(run, effcap.UserQueues):
+        settings.ignore([DELAY], "on several users; --json has each one's tail")
+        output.emit(settings, run)
+        output.plot(settings, lambda plots: plots.plot_users(run))
+        return
     run = run if deadline is None else dataclasses.replace(run, deadline=deadline)
     output.emit(settings, run, subject.signal, run.fading, run.traffic)
     output.plot(settings, lambda plots: plots.plot_tails(run))

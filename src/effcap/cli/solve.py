@@ -16,7 +16,7 @@ WIDEBAND = Option("wideband", "Add the minimum Eb/N0 and the wideband slope.", f
 
 @command(
     *(*inputs.POINT, options.CAPACITY, options.POLICY, *inputs.KNOWING, WIDEBAND, options.BOOTSTRAP, options.JSON),
-    *(*inputs.READING, *options.EXPORT, *options.PLOTTING),
+    *(*options.PROTECTION, *inputs.READING, *options.EXPORT, *options.PLOTTING),
 )
 def solve(settings: Settings) -> None:
     """Find the power policy with the greatest effective capacity."""
@@ -33,6 +33,9 @@ def solve(settings: Settings) -> None:
         raise InputError(
             "--error best and --wideband are for a known gain and one try; leave out --knowledge and --harq"
         )
+    keywords |= (protection := settings.keywords(options.PROTECTION))
+    if protection and (seeks_error or any(one in settings for one in (options.CAPACITY, WIDEBAND, options.BOOTSTRAP))):
+        raise InputError("--capacity, --error best, --wideband and --bootstrap know nothing of a protected receiver")
     if options.CAPACITY in settings:
         solution = effcap.required_snr(signal, fading, capacity=settings[options.CAPACITY], **keywords)
     else:

@@ -1,6 +1,7 @@
 """`effcap sweep`."""
 
 import contextlib
+import dataclasses
 import math
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from effcap.support.errors import InputError
 from effcap.support.option import Form, Option
 from effcap.support.progress import announce
 from effcap.support.settings import Settings
-from effcap.sweeps.options import ALL, ALONG, OUT, PLOTTED, SCHEDULER, STORE
+from effcap.sweeps.options import ALL, ALONG, KIND, OTHERS, OUT, PLOTTED, SCHEDULER, STORE
 
 STUDY = Option(
     "study", "A TOML file whose keys are these options. Options given here replace its own.", form=Form.INPUT
@@ -28,17 +29,26 @@ def sweep(settings: Settings) -> None:
     """Answer one question over a grid. Any number can be an axis: 1,2,5 or -10:30:0.5 or 1e-3:10:50log."""
     from effcap.files.writing import sources_of
     from effcap.sweeps.saving import tidy
-    from effcap.sweeps.study import Study
+    from effcap.sweeps.study import MODELS, Study
     from effcap.sweeps.study_file import read_study, sweep_arguments
 
     if STUDY in settings:
         settings.add_defaults(read_study(Path(settings[STUDY])))
     signals, channels, arguments = sweep_arguments(settings)
+    if OTHERS in settings:
+        from effcap.questions import users
+
+        own = Settings(users.read_users_file(Path(settings[OTHERS]), (*users.OPTIONS, *options.FADING_OPTIONS)))
+        others, budget_db = users.users_of(own)
+        own.ignore_the_rest()
+        arguments["others"] = [
+            one if budget_db is None else dataclasses.replace(one, snr_db=budget_db) for one in others
+        ]
+        arguments["kind"] = settings[KIND] or "users"
     axes = {name: values for name, values in arguments.items() if name not in ("kind", "bootstrap")}
     study = Study(arguments["kind"], signals, channels, axes, bool(arguments["bootstrap"]))
-    check_before_work(
-        settings, [*ALL, STUDY], sources_of(*study.signals, *study.fadings, *study.axes.get("traffic", ()))
-    )
+    models = [one for name in MODELS for one in study.axes.get(name, ())]
+    check_before_work(settings, [*ALL, STUDY], sources_of(*study.signals, *study.fadings, *models))
     if output.wants_plot(settings):
         from effcap.plots.sweeps import choose_axes
 
@@ -49,7 +59,7 @@ def sweep(settings: Settings) -> None:
     if points > _MOST_PRINTED and not (OUT in settings or output.wants_plot(settings) or as_json):
         raise InputError(f"the grid has {points:,} points, too many to print; give --out, --plot or --json")
     dataset = _computed(settings, signals, channels, arguments)
-    inputs = (*signals, *channels, *study.axes.get("traffic", ()))
+    inputs = (*signals, *channels, *models)
     if as_json:
         output.emit_json_rows(*tidy(dataset), *inputs)
     elif OUT not in settings and points <= _MOST_PRINTED:

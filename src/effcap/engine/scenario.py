@@ -16,6 +16,9 @@ SIMULATION, SEARCH, CALIBRATION, TUNING, EPISODES = range(5)
 TRAFFIC = 100
 """Added to a purpose for the arrivals' stream, so that traffic never changes a seed's frames."""
 
+USERS = 1000
+"""Times a user's number and one, it is added to a purpose for that user's own streams."""
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scenario:

@@ -57,8 +57,10 @@ class Transmitter:
             return self._of_frames(seen)
         powers, bits = self._powers[0](seen), self.bits[0](seen)
         if len(self.shares) > 1:
-            upper = rng.random(len(seen)) < self.shares[1]
-            powers[upper], bits[upper] = self._powers[1](seen[upper]), self.bits[1](seen[upper])
+            drawn = 1 + np.searchsorted(np.cumsum(self.shares[1:]), rng.random(len(seen)), side="right")
+            for level in np.unique(drawn[drawn < len(self.shares)]):
+                own = drawn == level
+                powers[own], bits[own] = self._powers[level](seen[own]), self.bits[level](seen[own])
         return Decisions(powers, bits)
 
 

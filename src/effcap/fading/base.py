@@ -1,20 +1,21 @@
 """What every fading channel offers."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from effcap.fading.density import table_moment
+from effcap.fading.from_density import marginal_of_pdf
+from effcap.fading.marginal import MEAN_GAIN as MEAN_GAIN
 from effcap.fading.marginal import Marginal, log_odds_table, probability_below
 from effcap.fading.paths import Paths
 from effcap.numerics.polyline import Polyline
 from effcap.support.arrays import Floats
 from effcap.support.caching import computed_once
-from effcap.support.checks import Range
+from effcap.support.errors import InputError
 from effcap.support.names import with_option
 from effcap.support.source import Named
-
-MEAN_GAIN = Range(1e-100, 1e100, "from 1e-100 to 1e100")
 
 
 class States(NamedTuple):
@@ -25,7 +26,10 @@ class States(NamedTuple):
 
 
 class Fading(Named, ABC):
-    """The law of the power gain z."""
+    """The law of the power gain z.
+
+    A subclass of your own needs only a method `pdf(gains)`, for an array. Wherever it is used, it is tabulated.
+    """
 
     is_measured = False
     """Whether it is a finite record, so that it cannot supply fresh frames."""
@@ -49,9 +53,9 @@ class Fading(Named, ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "marginal"}  # it is quick to rebuild
 
-    @abstractmethod
     def moment(self, order: int) -> float:
         """E[z^order] for an order of −1, 1 or 2. It is inf where it diverges."""
+        return table_moment(self.marginal, order) * self.marginal.scale**order
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Independent gains. By default they come from the table of the density."""
@@ -67,8 +71,10 @@ class Fading(Named, ABC):
     def _by_log_odds(self) -> Polyline:
         return Polyline(*log_odds_table(self.marginal), reach=10.0)
 
-    @abstractmethod
-    def _tabulate(self) -> Marginal: ...
+    def _tabulate(self) -> Marginal:
+        if not hasattr(self, "pdf"):
+            raise InputError(f"{self.name} must define pdf(gains), the density of its power gain")
+        return marginal_of_pdf(self.name, self.pdf)
 
     @computed_once
     def marginal(self) -> Marginal:

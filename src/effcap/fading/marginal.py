@@ -8,6 +8,9 @@ import numpy as np
 from effcap.numerics import quadrature
 from effcap.numerics.piecewise import NOTHING, Piecewise, evaluate
 from effcap.support.arrays import Floats, floats
+from effcap.support.checks import Range
+
+MEAN_GAIN = Range(1e-100, 1e100, "from 1e-100 to 1e100")
 
 VOID = -1e30
 """Stands for the logarithm of a density of zero, which a polynomial cannot hold."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from effcap.channels.names import ARRAYS
 from effcap.fading.base import Fading
+from effcap.fading.from_density import scipy_family
 from effcap.fading.registry import FADINGS
-from effcap.fading.scipy_law import ScipyLaw, scipy_family
+from effcap.fading.scipy_law import ScipyLaw
 from effcap.signals.constellation import Constellation
 from effcap.signals.registry import SIGNALS, as_signal
 from effcap.support.errors import InputError

@@ -9,6 +9,7 @@ from effcap.plots.saving import save_data, save_figure
 from effcap.plots.styles import style
 from effcap.plots.subchannels import plot_allocation, plot_subchannels
 from effcap.plots.sweeps import plot_sweep
+from effcap.plots.users import plot_region, plot_users
 
 __all__ = [
     "plot_allocation",
@@ -19,12 +20,14 @@ __all__ = [
     "plot_fit",
     "plot_policy",
     "plot_queue",
+    "plot_region",
     "plot_subchannels",
     "plot_sweep",
     "plot_tails",
     "plot_trace",
     "plot_tradeoff",
     "plot_traffic",
+    "plot_users",
     "save_data",
     "save_figure",
     "style",

@@ -15,10 +15,12 @@ from effcap.plots.queues import plot_backlog_policy
 from effcap.plots.styles import is_column
 from effcap.plots.subchannels import plot_allocation
 from effcap.queueing.simulation import Simulation
+from effcap.solvers.protected import ProtectedSolution
 from effcap.solvers.solution import Solution, require_one_point
 from effcap.support.arrays import Floats
 from effcap.support.errors import InputError
 
+_GAIN, _POWER = "Power gain (dB); shaded: its density", "Transmit power (× noise power)"
 _CAPACITY = "Effective capacity (bit/s/Hz)"
 
 
@@ -69,6 +71,10 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
         zorder=0.3,
         transform=ax.get_xaxis_transform(),
     )
+    if isinstance(first := several[0], ProtectedSolution):
+        for cross in np.unique(first.cross_fading.quantiles(np.log([1 / 9, 1, 9]))):  # at 10, 50 and 90%
+            draw(ax, levels, first.power(gains, cross=cross), f"Cross gain {cross:.2g}")
+        return finish(ax, _GAIN, _POWER, ", ".join(aspects(first)[:-1]))
     words = list(map(aspects, several))
     differs = [len(set(column)) > 1 for column in zip(*words, strict=True)]
     for one, own in zip(several, words, strict=True):
@@ -86,7 +92,7 @@ def plot_policy(solution: Any, *, ax: Axes | None = None) -> Axes:
         twin.set_ylabel("Rate (bit/s/Hz)")
         twin.set_ylim(bottom=0)
     title = ", ".join(word for word, varies in zip(words[0], differs, strict=True) if not varies and word != "no cap")
-    return finish(ax, "Power gain (dB); shaded: its density", "Transmit power (× noise power)", title, also=twin)
+    return finish(ax, _GAIN, _POWER, title, also=twin)
 
 
 def plot_tradeoff(solutions: EfficientSolution | Sequence[EfficientSolution], *, ax: Axes | None = None) -> Axes:

@@ -18,7 +18,9 @@ from effcap.queueing.importance_sampling.episodes import Episodes
 from effcap.queueing.importance_sampling.estimate import RareTail
 from effcap.queueing.plan import plan_of
 from effcap.queueing.simulation import Simulation
+from effcap.queueing.user_queues import simulate_users
 from effcap.solvers.solution import Solution
+from effcap.solvers.users.result import UsersSolution
 from effcap.support import options
 from effcap.support.errors import InputError, warn
 from effcap.support.names import choose, option
@@ -46,8 +48,10 @@ def simulate(
     delay: float | None = None,
     drop_late: bool | None = None,
     knowledge: str | None = None,
-) -> Simulation:
+) -> Any:
     """Simulate a queue from empty under a policy: Q ← max(Q + arrival − service, 0), or packet by packet.
+
+    It returns a `Simulation`; or for the result of `solve_users`, `UserQueues`, and `arrival` may then be each user's.
 
     Args:
         subject: A solution, a design or a loaded policy.
@@ -70,6 +74,22 @@ def simulate(
     >>> round(queue.decay_rate, 1)
     0.5
     """
+    if isinstance(subject, UsersSolution):
+        of_one_link = {
+            "fading": fading,
+            "traffic": traffic,
+            "delay": delay,
+            "drop_late": drop_late,
+            "knowledge": knowledge,
+        }
+        if given := [name for name, value in of_one_link.items() if value is not None] + ["method"] * (
+            method != "plain"
+        ):
+            raise InputError(
+                f"several users' policy runs plainly, at steady rates and on its own known gains; leave out "
+                f"{' and '.join(map(option, given))}. For packets and reports, use a cell"
+            )
+        return simulate_users(subject, frames, seed, arrival, doppler, frame)
     plan = plan_of(subject, "simulate")
     law = plan.fading if fading is None else as_fading(fading)
     if fading is not None and (seconds := frame or (plan.requirement and plan.requirement.frame)):

@@ -1,8 +1,9 @@
 """What every signal offers."""
 
 import math
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from abc import ABC
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from effcap.signals.curve import FALL, RATE, Curve
 from effcap.support.arrays import Floats, Values, plain
 from effcap.support.caching import computed_once
 from effcap.support.checks import NON_NEGATIVE_OR_INF, reals
+from effcap.support.errors import InputError
 from effcap.support.source import Named
 
 
@@ -23,7 +25,10 @@ class LowSnrMoments(NamedTuple):
 
 
 class Signal(Named, ABC):
-    """What is sent. The solver sees only the bits that it delivers at each received SNR."""
+    """What is sent. The solver sees only the bits that it delivers at each received SNR.
+
+    A subclass of your own needs only `bits`.
+    """
 
     gap_db = 0.0
     """The coding gap that its rate includes."""
@@ -42,8 +47,12 @@ class Signal(Named, ABC):
         """Whether the rate is that of an ideal code and decoder, but for any gap. It is then smooth and concave."""
         return False
 
-    @abstractmethod
-    def _tabulate(self) -> Curve: ...
+    def _tabulate(self) -> Curve:
+        if type(self).bits is Signal.bits:
+            raise InputError(f"{self.name} must define bits(rho), its bit/s/Hz at each linear SNR")
+        from effcap.signals.from_function import curve_from_function
+
+        return curve_from_function(self.name, self.bits)
 
     @computed_once
     def curve(self) -> Curve:
@@ -53,6 +62,20 @@ class Signal(Named, ABC):
     def bits(self, rho: Floats) -> Floats:
         """The bits in a symbol at each linear SNR of the float array `rho`, which is not checked."""
         return evaluate(self.curve.table, rho, RATE) / math.log(2)
+
+
+class FunctionSignal(Signal):
+    """A rate that a function gives. One that takes no arrays is called for each SNR."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._name, self._function = getattr(function, "__name__", "function").strip("<>"), function
+        try:
+            function(np.ones(2))
+        except (TypeError, ValueError):
+            self._function = np.vectorize(function, otypes=[float])
+
+    def bits(self, rho: Floats) -> Floats:
+        return np.asarray(self._function(np.minimum(rho, 1e60)), float)
 
 
 class IdealSignal(Signal):

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Callable, Collection
 
 from effcap.signals import standard
-from effcap.signals.base import Signal
+from effcap.signals.base import FunctionSignal, Signal
 from effcap.signals.constellation import MOST_POINTS
 from effcap.signals.gaussian import Gaussian
 from effcap.support.errors import InputError
@@ -49,13 +49,15 @@ def ideal_signal(name: str, others: Collection[str] = ()) -> tuple[Signal, dict[
     return build(size, **{key: options.pop(key) for key in own if key in options}), options
 
 
-def base_signal(signal: Signal | str) -> Signal:
+def base_signal(signal: object) -> Signal:
     """A signal object as it is, or the ideal signal with this name."""
     if isinstance(signal, str):
         return _undecorated(signal)
+    if callable(signal) and not isinstance(signal, type):
+        return FunctionSignal(signal)
     if not isinstance(signal, Signal):
         raise InputError(
-            f"signal is {reprlib.repr(signal)}; it must be a name such as '16qam' or a signal object. "
+            f"signal is {reprlib.repr(signal)}; it must be a name such as '16qam', a signal object or a function. "
             "Wrap points in Constellation(points)"
         )
     return signal

@@ -20,7 +20,7 @@ from effcap.support.errors import InputError
 from effcap.support.names import as_number, choose, parse_options, simplify
 from effcap.support.registry import Family
 
-SignalLike: TypeAlias = Signal | str
+SignalLike: TypeAlias = Signal | str | Callable[[Any], Any]
 
 _TABLES = {f"nr-cqi{number}": functools.partial(nr_table, "cqi", number) for number in (1, 2, 3)}
 _TABLES |= {f"nr-mcs{number}": functools.partial(nr_table, "mcs", number) for number in (1, 2)}
@@ -40,6 +40,8 @@ _BUILDERS: dict[str, Callable[[], Signal]] = {name: build for kind in SIGNALS fo
 
 def as_signal(signal: SignalLike) -> Signal:
     """The signal with this name, or `signal` itself if it is one already.
+
+    It may also be a function from the linear SNR to bit/s/Hz, which starts at 0 and never falls.
 
     >>> as_signal("16-QAM").name
     '16qam'

@@ -26,7 +26,7 @@ def diagnose(setting: Setting, outcome: Outcome) -> list[str]:
         found += _top_rate(setting, outcome)
     if setting.fading.is_measured and np.any(setting.theta > 0):
         trace = cast(Trace, getattr(setting.fading, "mean_gains", setting.fading))
-        found += _correlation(trace) + (
+        found += correlation_warnings(trace) + (
             [] if setting.fading.shape or setting.adapts_mcs else _deep_fades(setting, trace, outcome)
         )
     return found
@@ -61,7 +61,8 @@ def _top_rate(setting: Setting, outcome: Outcome) -> list[str]:
     return [f"part of the budget is left unspent: it would buy no higher rate with {setting.signal.name}"]
 
 
-def _correlation(trace: Trace) -> list[str]:
+def correlation_warnings(trace: Trace) -> list[str]:
+    """One, if its samples are far from independent."""
     count = len(trace.gains)
     if count < 20 or trace.lag_one_correlation < max(_STRONG_CORRELATION, 4 / math.sqrt(count)):
         return []

@@ -67,6 +67,28 @@ ALLOCATION = Option(
 )
 BOOTSTRAP = Option("bootstrap", "For a trace, add a 95% interval on the capacity.", form=Form.SWITCH)
 
+PROTECTION = (CROSS_FADING, INTERFERENCE, PEAK_INTERFERENCE) = _grouped(
+    "A protected receiver",
+    Option("cross_fading", "The law of the gain to someone else's receiver", "rayleigh", label="Cross channel"),
+    Option(
+        "interference_db", "A limit on the mean power that reaches it, in dB over the noise", "0", units.DECIBELS,
+        DECIBELS, label="Mean interference", unit="dB",
+    ),
+    Option(
+        "peak_interference_db", "A limit on that power in every frame", "3", units.DECIBELS, DECIBELS,
+        label="Peak interference", unit="dB",
+    ),
+)
+ACCESS = Option(
+    "access", "tdma, noma or fixed.", "noma", default="tdma", label="Access", choices=("tdma", "noma", "fixed")
+)
+WEIGHT = Option("weight", "Of a user's capacity in the sum", "2", units.NUMBER, NON_NEGATIVE, label="Weight")
+USER_THETA = THETA.variant(allowed=NON_NEGATIVE)
+USER_CAPACITY = CAPACITY.variant(allowed=NON_NEGATIVE, label="Capacity", unit=_PER_HERTZ)
+REGION_POINTS = Option(
+    "points", "On a region's boundary; by default 33", "9", Form.WHOLE, Range(2, 1000, ""), label="Points"
+)
+
 CIRCUIT_OVER_NOISE = Option(
     "circuit_power", "Linear, in units of the noise power. For watts, use design.", "2", units.NUMBER, NON_NEGATIVE,
     required=True,
@@ -348,6 +370,9 @@ ARGUMENTS = {
         *LOSSES,
         COVERAGE,
         MEASURED_AT,
+        *PROTECTION[1:],
+        WEIGHT,
+        USER_CAPACITY,
     )
 }
 """The arguments of `solve`, `design` and `simulate`, by name. Each can be an axis of a sweep."""

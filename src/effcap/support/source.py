@@ -47,13 +47,13 @@ class Source(Displayed):
 class Named:
     """A signal or a channel."""
 
-    _name: str
+    _name = ""
     _source: Source | None = None
 
     @property
     def name(self) -> str:
         """A short description. For a built-in one it is a name that `as_signal` or `as_fading` accepts."""
-        return self._name
+        return self._name or type(self).__name__
 
     @property
     def source(self) -> Source | None:
@@ -61,7 +61,7 @@ class Named:
         return self._source
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._name}>"
+        return f"<{type(self).__name__} {self.name}>"
 
 
 _Thing = TypeVar("_Thing", bound=Named)

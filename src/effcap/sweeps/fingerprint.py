@@ -11,6 +11,7 @@ from effcap.fading.base import Fading
 from effcap.fading.trace import Trace
 from effcap.files.serialization import describe
 from effcap.support.source import with_name
+from effcap.sweeps.other_users import OtherUsers
 from effcap.sweeps.study import MODELS, Study
 
 
@@ -20,9 +21,20 @@ def fingerprint_of(study: Study) -> str:
     laws = [describe(law) | {"name": getattr(law, "name_in_stores", law.name)} for law in study.fadings]
     pairs = zip(study.fadings, laws, strict=True)
     tables = [fading.marginal.log_density for fading, law in pairs if law["kind"] == "omitted"]
-    axes = {name: list(map(describe, values)) if name in MODELS else values for name, values in study.axes.items()}
+    axes = {name: list(map(_described, values)) if name in MODELS else values for name, values in study.axes.items()}
+    tables += [one.curve.table for one, said in zip(study.signals, signals, strict=True) if said["kind"] == "omitted"]
     content = [study.kind, signals, laws, tables, axes, *["bands"] * study.with_bands]
     return hashlib.sha256(json.dumps(content, default=_digest, sort_keys=True).encode()).hexdigest()
+
+
+def _described(model: Any) -> Any:
+    if isinstance(model, OtherUsers):
+        return [
+            vars(user) | {part: _described(vars(user)[part]) for part in ("signal", "fading")} for user in model.users
+        ]
+    said = describe(model)
+    table = getattr(model, "curve", None) or getattr(model, "marginal", None) if said["kind"] == "omitted" else None
+    return said if table is None else said | {"table": table}
 
 
 def _digest(array: Any) -> str:

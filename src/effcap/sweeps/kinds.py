@@ -13,7 +13,9 @@ from effcap.link.questions.design import design, max_rate
 from effcap.queueing.simulate import simulate
 from effcap.signals.base import Signal
 from effcap.solvers.solve import solve
-from effcap.support.options import ARGUMENTS
+from effcap.solvers.users.solve import solve_users
+from effcap.solvers.users.user import User
+from effcap.support.options import ARGUMENTS, PROTECTION
 
 _POWER, _RATE = "noise power", "bit/s/Hz"
 QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.items() if option.allowed} | {
@@ -39,6 +41,10 @@ QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.it
     "mean_tries": ("Mean tries", "1"),
     "edge_dbm": ("Average power at the edge", "dBm"),
     "battery_life": ("Battery life", "s"),
+    "weighted_sum": ("Weighted sum of capacities", _RATE),
+    "others_capacity": ("Sum of the other users' capacities", _RATE),
+    "total_snr_db": ("Total power", "dB"),
+    "standard_error": ("Standard error", "1"),
     "stable": ("Stable", "1"),
 }
 """Each axis's and each figure's name in words, and its unit."""
@@ -125,6 +131,17 @@ def _simulate(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answ
     return Answer([tail.probability, tail.low, tail.high, tail.observed, *of_run], run.warnings)
 
 
+def _users(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answer:
+    """The swept signal and channel are the first user's. If the others have budgets, `snr_db` is its own."""
+    rest, others = dict(arguments), arguments["others"].users
+    own = ("theta", "weight", "capacity", *["snr_db"] * (others[0].snr_db is not None))
+    first = User(signal, fading, **{name: rest.pop(name) for name in own if name in rest})
+    del rest["others"]
+    found = solve_users([first, *others], **rest)
+    capacities, error = found.effective_capacity, np.nan if found.standard_error is None else found.standard_error
+    return Answer([found.weighted_sum, capacities[0], capacities[1:].sum(), found.snr_db, error], found.warnings)
+
+
 def _sizing(size: Callable[..., Any], known: str, sought: str, *more: str) -> Kind:
     return Kind((known, *_LINK), (*_LINK_OPTIONS, *more), (sought, *_SIZED), (), functools.partial(_size, size, sought))
 
@@ -132,7 +149,7 @@ def _sizing(size: Callable[..., Any], known: str, sought: str, *more: str) -> Ki
 KINDS = {
     "solve": Kind(
         ("snr_db", "theta"),
-        ("policy", "peak_db", "tb", "allocation", "knowledge", "harq"),
+        ("policy", "peak_db", "tb", "allocation", "knowledge", "harq", *(one.name for one in PROTECTION)),
         (*_SOLVED, "loss_probability"),
         _SOLVING,
         _solve,
@@ -140,6 +157,13 @@ KINDS = {
     "design": _sizing(design, "rate", "average_dbm", "traffic", "drop_late"),
     "max_rate": _sizing(max_rate, "average_dbm", "rate"),
     "simulate": Kind(("snr_db", "theta", "frames", "deadline"), _SIMULATING, _SIMULATED, ("deadline",), _simulate),
+    "users": Kind(
+        ("theta", "others"),
+        ("snr_db", "capacity", "weight", "access", "tb"),
+        ("weighted_sum", "effective_capacity", "others_capacity", "total_snr_db", "standard_error"),
+        (),
+        _users,
+    ),
 }
 SOLVE_WITH_BANDS = KINDS["solve"]._replace(
     figures=(*_SOLVED, *BANDS["effective_capacity"], "loss_probability"),

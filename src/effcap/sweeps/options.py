@@ -3,10 +3,15 @@
 from effcap.support import options
 from effcap.support.option import Form, Option
 
-KIND = Option("kind", "solve, design, max_rate or simulate. By default, the one that the rest imply.", "design")
+KIND = Option("kind", "solve, design, max_rate, simulate or users. By default, the one that the rest imply.", "design")
 SIGNALS = Option("signal", "Names or files, between commas or in several options.", "16qam,ook", Form.TEXTS)
 FADINGS = Option("fading", "Likewise. A law's parameter can be an axis", "nakagami:m=1:4:0.5", Form.TEXTS)
 SHADOWINGS = options.SHADOWING.variant(help="Slow gains over the fading: laws or logs, likewise.", form=Form.TEXTS)
+CROSS_FADINGS = options.CROSS_FADING.variant(form=Form.TEXTS)
+ACCESSES = options.ACCESS.variant(form=Form.TEXTS, choices=(), default=None)
+OTHERS = Option(
+    "others", "A TOML file for `effcap users`: those who share the band with the swept one.", "others.toml", Form.INPUT
+)
 TRAFFICS = options.TRAFFIC.variant(help="Names or files of traffic, likewise.", form=Form.TEXTS)
 POLICIES = options.POLICY.variant(
     help="Names, between commas. A design also takes backlog and outer-loop.", default=None, form=Form.TEXTS
@@ -25,6 +30,9 @@ AXES = (
     *(one for one in options.LINK if one not in (options.TDD, options.DIRECTION)),
     options.HARQ,
     options.ROUND_TRIP,
+    *options.PROTECTION[1:],
+    options.WEIGHT,
+    options.USER_CAPACITY.variant(help="For users: what the first must get, in bit/s/Hz."),
     options.COVERAGE,
     options.MEASURED_AT,
 )
@@ -53,6 +61,9 @@ ALL = (
         DIRECTIONS,
         *AXES,
         SHADOWINGS,
+        CROSS_FADINGS,
+        ACCESSES,
+        OTHERS,
         options.FIT,
         options.BOOTSTRAP,
     ),

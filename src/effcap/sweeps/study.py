@@ -24,15 +24,17 @@ from effcap.support.names import choose, unknown, with_option
 from effcap.support.options import ARGUMENTS
 from effcap.sweeps.kinds import KINDS, SOLVE_WITH_BANDS
 from effcap.sweeps.law_axes import expand
+from effcap.sweeps.other_users import OtherUsers
 from effcap.traffic.tdd import as_tdd
 
 MOST_POINTS = 200_000_000
 
 _CHOICES = {"policy": NAMED_POLICIES, "method": METHODS, "allocation": options.ALLOCATION.choices}
-_CHOICES |= {"direction": options.DIRECTION.choices}
+_CHOICES |= {"direction": options.DIRECTION.choices, "access": options.ACCESS.choices}
 _IN_PLACE_OF = {"rate": "traffic", "path_loss_db": "measured_at_dbm"}
 _SWITCHES = {"drop_late": options.DROP_LATE, "fit": options.FIT}
 MODELS: dict[str, Callable[[Any], Any]] = {"traffic": traffic_or_file, "shadowing": fading_or_file}
+MODELS |= {"cross_fading": fading_or_file, "others": OtherUsers}
 """The axes whose values are objects, and what makes one from a name or a file."""
 _NUMBER = Range(-math.inf, math.inf, "a number")
 # Stores hold chunks of these sizes, so changing them takes a new store format.
@@ -54,6 +56,8 @@ class Study:
     def __init__(self, kind: str, signals: Any, fadings: Any, arguments: dict[str, Any], with_bands: bool) -> None:
         self.kind, self.with_bands = choose("kind", kind, KINDS), with_bands
         self.spec = spec = SOLVE_WITH_BANDS if with_bands else KINDS[self.kind]
+        if with_bands and arguments.get("cross_fading") is not None:
+            raise InputError("bootstrap knows nothing of a protected receiver")
         if with_bands and self.kind != "solve":
             raise InputError(f"bootstrap gives bands on a trace's capacity, which a {self.kind} sweep does not have")
         arguments = {name: value for name, value in arguments.items() if value is not None}
@@ -73,7 +77,8 @@ class Study:
         varied = [
             name
             for name in names
-            if isinstance(arguments[name], list | tuple) or np.ndim(arguments[name]) or name in ("snr_db", "theta")
+            if (len(self.axes[name]) > 1 if name == "others" else _is_several(arguments[name]))
+            or name in ("snr_db", "theta")
         ]
         self.dims = ["signal", "fading", *self.laws.parameters, *varied]
         self.shape = (len(signals), len(self.laws.fadings), *map(len, self.axes.values()))
@@ -96,7 +101,9 @@ class Study:
             for signal in self.signals
             for law in self.fadings
         )
-        return bool(self.axes.keys() & {"knowledge", "harq"}) or any(solver_for(one).is_slow for one in settings)
+        return bool(self.axes.keys() & {"knowledge", "harq", "cross_fading"}) or any(
+            solver_for(one).is_slow for one in settings
+        )
 
     def sizes(self) -> dict[str, int]:
         """The length of each of the result's dimensions."""
@@ -151,6 +158,10 @@ class Study:
         return Chunk(figures, outcome, list(notes), list(warnings))
 
 
+def _is_several(values: Any) -> bool:
+    return isinstance(values, list | tuple) or bool(np.ndim(values))
+
+
 def _note(error: Exception) -> tuple[str, str]:
     if isinstance(error, InputError | InfeasibleError):
         return "refused" if isinstance(error, InputError) else "infeasible", str(error)
@@ -167,6 +178,10 @@ def _several(name: str, items: Any) -> list[Any]:
 
 
 def _axis(name: str, values: Any, kind: str) -> Any:
+    if name == "others":  # one list of users, or several
+        values = (
+            values if isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple) else [values]
+        )
     if name in MODELS:
         return [MODELS[name](value) for value in _several(name, values)]
     if name in _SWITCHES:

@@ -24,6 +24,8 @@ def read_study(path: Path) -> dict[str, Any]:
     texts = read_settings(path, sweep_options.ALL)
     for option in (one for one in (SIGNALS, FADINGS, SHADOWINGS, TRAFFICS) if one.flag in texts):
         texts[option.flag] = [_located(entry, path.parent) for entry in _entries(texts[option.flag])]
+    if sweep_options.OTHERS.flag in texts:
+        texts[sweep_options.OTHERS.flag] = located(str(texts[sweep_options.OTHERS.flag]), path.parent)
     return texts
 
 
@@ -63,6 +65,8 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
             sweep_options.METHODS,
             sweep_options.KNOWLEDGES,
             sweep_options.PATTERNS,
+            sweep_options.CROSS_FADINGS,
+            sweep_options.ACCESSES,
             sweep_options.DIRECTIONS,
         ]
     ).items():

@@ -41,7 +41,8 @@ def sweep(
         signals: One signal or a list: objects, names or files.
         fadings: Likewise. In a name, a parameter with several values becomes a dimension: `nakagami:m=1:4:0.5`.
         kind: `"solve"`, `"design"`, `"max_rate"`, or `"simulate"`, which takes the arguments of `solve` and
-            of `simulate` and a `deadline` in frames.
+            of `simulate` and a `deadline` in frames. With `"users"`, the signals, the channels and the arguments of
+            `User` are the first user's, and `others` is a list of the rest.
         store: A folder for finished chunks. The same study resumes from it; any other is refused.
         executor: Any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`.
         workers: Without one, the threads to use. All cores by default.

@@ -12,7 +12,7 @@ import numpy as np
 from effcap.files.formats.documents import parse_json
 from effcap.files.formats.opening import DataFile, PathLike, expanded, reading
 from effcap.files.policies import firmware_tables as firmware
-from effcap.files.policies import frame_policies
+from effcap.files.policies import frame_policies, user_policies
 from effcap.files.policies.controllers import MARK, controller_from
 from effcap.files.policies.migrations import migrated
 from effcap.files.policies.parts import (
@@ -42,9 +42,11 @@ from effcap.policies.table import TablePolicy
 from effcap.queueing.plan import plan_of
 from effcap.queueing.playback import play
 from effcap.solvers.policy_table import PolicyTable, SavedSolution, rows_of, scored_table, unscored_table
+from effcap.solvers.protected import ProtectedSolution
 from effcap.solvers.setting import check_setting
 from effcap.solvers.solution import Solution
 from effcap.solvers.table_rows import MOST_ROWS, tabulate_policy
+from effcap.solvers.users.result import UsersSolution
 from effcap.support import options
 from effcap.support.checks import (
     FINITE,
@@ -76,8 +78,8 @@ def save_policy(
 
     A design's table is itself judged against the design's target and cap, and its powers are scaled until it
     meets them. It reports its own `average_dbm` and `violation`. The table is a `PolicyTable`, or for the backlog
-    policy, which is a table already, a `BacklogTable`. A policy for sub-channels, or one that can lose frames,
-    is saved whole, as JSON.
+    policy, which is a table already, a `BacklogTable`. A policy for sub-channels or several users, or one that can lose
+    frames, is saved whole, as JSON.
 
     Args:
         solution: One solution, a design or a loaded table.
@@ -92,6 +94,16 @@ def save_policy(
     Raises:
         InfeasibleError: A table of so few rows cannot meet the design's target.
     """
+    if isinstance(solution, ProtectedSolution):
+        raise InputError("a protected receiver's policy depends on two gains, so it is no table; use power(z, cross=g)")
+    if isinstance(solution, UsersSolution):
+        output_format(
+            path, ["json"], sources_of(*(part for user in solution.users for part in (user.signal, user.fading)))
+        )
+        if (points, tolerance, power_step_db, margin_db) != (None, None, None, 0):
+            raise InputError("several users' policy is saved whole, so it takes no size, step or margin")
+        _write_json(path, user_policies.users_document(solution))
+        return solution
     if (edge := at_edge(solution)) is not solution:
         warn(
             f"this policy is for the edge, whose path loss is {edge.path_loss_db:.2f} dB; at a better slow level, send "
@@ -282,7 +294,7 @@ def load_policy(path: PathLike) -> Any:
     """The policy in a file from `save_policy` or `save_controller`, with its `run`, and for `simulate`.
 
     It is a `PolicyTable`, whose figures are scored afresh and which `evaluate` takes too, a `BacklogTable`, a
-    `FirmwareTable` or a `Controller`.
+    `FirmwareTable`, a `Controller` or a `UsersSolution`.
     """
     with reading(path) as file:
         if _holds_controller(file):
@@ -297,7 +309,7 @@ def load_policy(path: PathLike) -> Any:
             return firmware.firmware_beside(file.text.decode(), document)
         document = migrated(_document_in(file))
         readers: dict[str, Any] = {LOOKUP: table_from, frame_policies.LOOKUP: frame_policies.frames_from}
-        readers[firmware.LOOKUP] = firmware.firmware_from
+        readers |= {firmware.LOOKUP: firmware.firmware_from, user_policies.LOOKUP: user_policies.users_from}
         return _runnable(readers.get(document["lookup"], _from_document)(document))
 
 
