@@ -14,7 +14,7 @@ import effcap
 
 SECTIONS = {
     "Solving": "solve evaluate required_snr compare solve_efficient wideband best_error capacity_interval",
-    "Several users": "User solve_users capacity_region",
+    "Several users": "User solve_users capacity_region design_cell Candidate",
     "Links and queues": "design max_rate explain simulate",
     "Traffic": "as_traffic Traffic Periodic Poisson OnOff Video PacketTrace",
     "Signals": "as_signal Signal Gaussian Constellation Bicm ShortPacket RateTable ErrorCurves",
@@ -24,7 +24,7 @@ SECTIONS = {
     "save_policy save_controller load_policy",
     "Studies": "sweep save_sweep",
     "Results": "Solution EfficientSolution Comparison Wideband Design Explanation Simulation Playback PolicyTable "
-    "BacklogTable FirmwareTable Controller ProtectedSolution UsersSolution CapacityRegion UserQueues",
+    "BacklogTable FirmwareTable Controller ProtectedSolution UsersSolution CapacityRegion UserQueues Cell CellPlayback",
     "Plots": " ".join(f"plots.{name}" for name in effcap.plots.__all__),
     "The paper": "paper.algorithm_1 paper.Iterations paper.draw_figure paper.save_figures",
     "Errors": "EffcapError InputError InfeasibleError ConvergenceError EffcapWarning",
@@ -34,7 +34,7 @@ LISTED = [name for names in SECTIONS.values() for name in names.split()]
 INNER = {
     *("plan", "requirement", "curve", "marginal", "waterfalls", "paths", "draft", "finite_states", "caveat", "packets"),
     *("low_snr_moments", "is_mutual_information", "quantiles", "long_run_variance", "k_factor", "in_band"),
-    *("at_equal_power", "without_memory"),
+    *("period", "at_equal_power", "without_memory"),
 }
 
 

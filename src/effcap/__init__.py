@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from effcap.analysis.fit_laws import fit_laws as fit_laws
     from effcap.analysis.wideband import Wideband as Wideband
     from effcap.analysis.wideband import wideband as wideband
+    from effcap.cell.design import design_cell as design_cell
+    from effcap.cell.playback import CellPlayback as CellPlayback
+    from effcap.cell.result import Cell as Cell
+    from effcap.cell.schedulers import Candidate as Candidate
     from effcap.channels.antennas import Antennas as Antennas
     from effcap.channels.bands import Bands as Bands
     from effcap.channels.names import as_fading as as_fading
@@ -88,6 +92,10 @@ if TYPE_CHECKING:
     from effcap.traffic.video import Video as Video
 
 _HOME_OF = {
+    "Candidate": "cell.schedulers",
+    "CellPlayback": "cell.playback",
+    "Cell": "cell.result",
+    "design_cell": "cell.design",
     "UserQueues": "queueing.user_queues",
     "ProtectedSolution": "solvers.protected",
     "CapacityRegion": "solvers.users.region",

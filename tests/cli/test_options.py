@@ -21,6 +21,14 @@ BASES = {
     "compare": [f"{POINT} --fading rayleigh"],
     "efficiency": [f"{POINT} --fading rayleigh --circuit-power 1"],
     "design": [f"{LINK} --signal 64qam --fading rayleigh"],
+    "users": [
+        "--signal 8psk --fading rayleigh,awgn --theta 0.1 --snr-db 5",
+        "--fading rayleigh --theta 0.1,2 --snr-db 5 --region --points 3",
+    ],
+    "cell": [
+        "--signal qpsk --fading rayleigh --traffic poisson:size=100B,interval=5ms --delay 10ms --violation 0.1 "
+        "--bandwidth 500kHz --frame 1ms --geometry 3,9 --drops 2 --frames 2000"
+    ],
     "scenarios": ["", "sensor"],
     "simulate": [f"{POINT} --fading rayleigh --frames 2e4", "policy.json --frames 2e4"],
     "inspect": ["log.csv --column snr", "points.csv", "policy.json", "chain.csv"],
@@ -38,7 +46,7 @@ CASES = [
     if name != "explore"  # it never returns; tests/explore runs it
     for index, base in enumerate(BASES[name])
     for option in getattr(importlib.import_module(f"effcap.cli.{name}"), name).options
-    if option.flag != "--scheduler"  # tests/sweeps runs one
+    if "Dask" not in option.help  # tests/sweeps runs a cluster
 ]
 
 

@@ -28,7 +28,7 @@ class Doppler(Channel):
     description = "Doppler fading"
     wraps_around = True
 
-    def __init__(self, fading: Fading, doppler: float, frame: float = 1.0) -> None:
+    def __init__(self, fading: Fading, doppler: float, frame: float = 1.0, block: int | None = None) -> None:
         super().__init__(fading)
         self.doppler, cycles = doppler, doppler * frame
         if fading.has_memory:
@@ -43,6 +43,7 @@ class Doppler(Channel):
         self._paths, k = fading.paths(), fading.k_factor()
         size = max(len(self._paths.variables()[0]), math.prod(self._paths.shape))
         self.span = self.block = max(BLOCK if size <= 8 else BLOCK // 8, 1 << math.ceil(math.log2(_PERIODS / cycles)))
+        self.span = self.block = block or self.block
         if size * self.block > _MOST_VALUES:
             raise InputError(
                 f"{fading.name} at doppler × frame of {cycles:g} needs blocks of {size * self.block:,} values; at most "

@@ -21,6 +21,7 @@ _COMMANDS = {
     "design": "Size a real link for a delay target.",
     "scenarios": "List ready-made designs, or copy one out.",
     "users": "Share a band among several users.",
+    "cell": "Find how many users of a cell meet their deadline.",
     "simulate": "Run a policy in front of a queue.",
     "inspect": "Show what a file holds.",
     "sweep": "Answer one question over a grid of cases.",

@@ -18,18 +18,19 @@ OUT = Option("out", "Where to copy it. By default NAME.toml, here.", "mine.toml"
 
 @command(OUT, options.JSON, positional=NAME)
 def scenarios(settings: Settings) -> None:
-    """List the scenarios that come with effcap, or copy one out. Run one with: effcap design NAME."""
-    from effcap.files.scenarios import shipped, summary_of
+    """List the scenarios that come with effcap, or copy one out. The list gives the command that runs each."""
+    from effcap.files.scenarios import commands, shipped, summary_of
 
     if NAME not in settings:
-        rows = [(name, summary_of(path)) for name, path in shipped().items()]
-        output.emit(settings, Listing({"name": "Scenario", "summary": "What it is"}, rows))
+        rows = [(name, own, summary_of(shipped(own)[name])) for name, own in commands().items()]
+        output.emit(settings, Listing({"name": "Scenario", "command": "Command", "summary": "What it is"}, rows))
         return
-    source = shipped()[choose("scenario", settings[NAME], shipped())]
+    own = commands()[name := choose("scenario", settings[NAME], commands())]
+    source = shipped(own)[name]
     target = Path(settings[OUT] or source.name)
     try:
         with target.open("xb") as file:
             file.write(source.read_bytes())
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}. Give another name with --out") from None
-    announce(f"wrote {target}; run it with: effcap design {target}")
+    announce(f"wrote {target}; run it with: effcap {own} {target}")

@@ -71,7 +71,7 @@ def sweep(settings: Settings) -> None:
 
 def _computed(settings: Settings, signals: list[Any], channels: list[Any], arguments: dict[str, Any]) -> Any:
     """The dataset, written to `--out`. Without `--store`, the chunks are kept only until then."""
-    from effcap.sweeps.execution import dask_executor
+    from effcap.support.execution import dask_executor
     from effcap.sweeps.store import discard
 
     out, store, scheduler = settings[OUT], settings[STORE], settings[SCHEDULER]

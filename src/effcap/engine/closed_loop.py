@@ -7,18 +7,18 @@ import numpy as np
 
 from effcap.channels.base import Frames
 from effcap.engine import loop
-from effcap.engine.harq import MOST_PROCESSES
 from effcap.engine.loop import POWER_SHIFT, Spans
 from effcap.engine.measurement import Run, Service, standard_error
+from effcap.engine.packet_queue import PacketQueue, empty_buffers
 from effcap.engine.scenario import Scenario
-from effcap.engine.state import BLOCK, MISSING, PIECE, QUEUE, TALLY, Buffers, Counts, Drawn, Phy, Setup, Trace
+from effcap.engine.state import MISSING, QUEUE, TALLY, Counts, Drawn, Phy, Setup, Trace
 from effcap.engine.step import judge_for, step_for
 from effcap.engine.tails import BATCHES, Tail, bins_of, empty_histograms
 from effcap.engine.trimmed import Trimmed
 from effcap.phy.losses import Tries
 from effcap.policies.base import GainPolicy, never, stateless
 from effcap.support.arrays import Floats, Integers
-from effcap.traffic.framing import NO_PACKETS, Arrivals, Framed, joined
+from effcap.traffic.framing import Arrivals, Framed
 
 _AT_ONCE, _MOST_WAITING = 1 << 17, 1 << 22  # packets
 _BEHIND_SHARE, _BEHIND_TIMES = 0.005, 30  # of a run's arrivals; and times what a stable queue may hold
@@ -54,16 +54,14 @@ class ClosedLoop:
         )
         self._tables = own.start()
         self._arrivals = Arrivals(traffic, scenario.frame or 1.0, scenario.deadline, rng)
-        self._waiting, self._queue, self._stride = NO_PACKETS, np.zeros(1, QUEUE), 64
+        self._queue, self._stride = np.zeros(1, QUEUE), 64
         self._tallies, self._delays, self._backlogs = np.zeros(BATCHES, TALLY), empty_histograms(), empty_histograms()
         self._powers, self._record = np.zeros(1 << 63 - POWER_SHIFT), np.zeros((len(Trace._fields), frames * records))
-        self._buffers, self.is_flooded = self._empty_buffers(), False
+        self._packets, self.is_flooded = self._empty_queue(self._queue), False
 
-    def _empty_buffers(self) -> Buffers:
-        slots = MOST_PROCESSES * (self.setup.most_attempts > 1) + self.setup.round_trip + 1
-        sums = np.zeros((slots, math.prod(self.scenario.channel.fading.shape or ())))
-        feedback = np.zeros(self.setup.round_trip * (self._policy.update is not stateless), np.int64)
-        return Buffers(np.zeros(slots, BLOCK), sums, np.zeros(0, PIECE), np.zeros((3, 0)), feedback)
+    def _empty_queue(self, queue: Any) -> PacketQueue:
+        subchannels, hears = math.prod(self.scenario.channel.fading.shape or ()), self._policy.update is not stateless
+        return PacketQueue(empty_buffers(self.setup, subchannels, hears), queue[0])
 
     @property
     def late(self) -> float:
@@ -93,10 +91,9 @@ class ClosedLoop:
         tallies, (delays, backlogs) = np.zeros(len(tags), TALLY), empty_histograms()[:2]
         tallies["tag"] = tags
         counts = Counts(tallies, delays, backlogs, np.zeros(len(self._powers)), self._record)
-        buffers, spans = _with_packets(self._empty_buffers(), 0, packets), Spans(skipped, length, length, True)
-        self._loop(
-            self.setup, self._policy.start(), self._phy, buffers, block, spans, packets, np.zeros(1, QUEUE), counts
-        )
+        own, spans = self._empty_queue(queue := np.zeros(1, QUEUE)), Spans(skipped, length, length, True)
+        packets = own.add(packets, 0)
+        self._loop(self.setup, self._policy.start(), self._phy, own.buffers, block, spans, packets, queue, counts)
         return tallies
 
     def serve(self, block: Drawn, first: int, part: slice, batch: int) -> None:
@@ -104,32 +101,15 @@ class ClosedLoop:
         counts = Counts(
             self._tallies[batch : batch + 1], self._delays[batch], self._backlogs[batch], self._powers, self._record
         )
-        start, queue = part.start, self._queue[0]
+        start = part.start
         while start < part.stop and not self.is_flooded:
             stop = min(start + self._stride, part.stop)
-            packets = joined([self._waiting, new := self._arrivals.before(first + stop)])
-            local = packets._replace(times=packets.times - first, ready=packets.ready - first, due=packets.due - first)
-            buffers = _with_packets(self._buffers, int(queue["pieces"]), new)
-            self._loop(
-                self.setup,
-                self._tables,
-                self._phy,
-                buffers,
-                block,
-                Spans(start, stop, 0, False),
-                local,
-                self._queue,
-                counts,
-            )
-            gone = int(queue["first"])
-            buffers.pieces["packet"][: queue["pieces"]] -= gone
-            self._waiting, self._buffers = (
-                packets.part(slice(gone, None)),
-                buffers._replace(shares=buffers.shares[:, gone:]),
-            )
-            queue["first"], queue["last"] = 0, len(self._waiting.ready)
+            packets = self._packets.add(new := self._arrivals.before(first + stop), first)
+            spans, buffers = Spans(start, stop, 0, False), self._packets.buffers
+            self._loop(self.setup, self._tables, self._phy, buffers, block, spans, packets, self._queue, counts)
+            self._packets.forget_the_finished()
             self._stride = max(1, min(4 * self._stride, _AT_ONCE * (stop - start) // max(len(new.ready), 1)))
-            start, self.is_flooded = stop, len(self._waiting.ready) > _MOST_WAITING
+            start, self.is_flooded = stop, len(self._packets.waiting.ready) > _MOST_WAITING
 
     def result(self) -> Run:
         """What was measured."""
@@ -146,14 +126,14 @@ class ClosedLoop:
                 together = max(counted / frames * channel.memory, setup.bits_per_frame if setup.counts_bits else 1.0)
                 tail = Tail(self._delays, sizes, together)
                 tail = tail.with_deadline(self.scenario.deadline, tally["late"][used], tally["dropped"][used])
-        top = int(np.max(used := np.flatnonzero(self._powers), initial=0))
+        top = int(np.max(bins := np.flatnonzero(self._powers), initial=0))
         service = Service(
             backlog=backlog,
             mean_backlog=float(tally["backlog"].sum()) / frames,
             awake_share=awake / frames,
             peak_power=float(tally["peak"].max()),
             near_peak_share=float(self._powers[max(top - 4, 0) :].sum()) / frames,
-            powers=((used << POWER_SHIFT | 1 << POWER_SHIFT - 1).view(float), self._powers[used] / frames),
+            powers=((bins << POWER_SHIFT | 1 << POWER_SHIFT - 1).view(float), self._powers[bins] / frames),
             tries=Tries._make(float(tally[name].sum()) for name in Tries._fields),
             counted=counted,
             late_share=self.late / (counted or math.nan),
@@ -171,28 +151,16 @@ class ClosedLoop:
         if setup.steady_bits:
             waiting = frames - float(self._tallies["delivered"].sum()) / setup.steady_bits
         else:
-            waiting = float(self._buffers.shares[MISSING].sum()) / setup.bits_per_frame
-        burst = float(self._waiting.sizes.max(initial=0)) / setup.bits_per_frame
+            waiting = float(self._packets.buffers.shares[MISSING].sum()) / setup.bits_per_frame
+        burst = float(self._packets.waiting.sizes.max(initial=0)) / setup.bits_per_frame
         passing = max(self.scenario.deadline or 1, burst, 1 if channel.fading.is_measured else channel.memory)
         return not setup.drop_late and waiting > max(_BEHIND_SHARE * frames, _BEHIND_TIMES * passing)
 
     def _count_overdue(self, frames: int) -> None:
         """Packets that still wait count if they are already late, with the least delay that they can have."""
-        missing, batch = self._buffers.shares[MISSING], np.flatnonzero(self._tallies["frames"])[-1]
-        overdue = self._waiting.part(is_overdue := (self._waiting.due < frames) & (missing > 0))
-        weights = missing[is_overdue]
-        weights, delays = weights if self.setup.counts_bits else np.ones(len(weights)), frames + 1 - overdue.times
+        weights, delays = self._packets.overdue(frames, self.setup.counts_bits)
+        batch = np.flatnonzero(self._tallies["frames"])[-1]
         self._tallies["dropped" if self.setup.drop_late else "late"][batch] += weights.sum()
         if not self.setup.drop_late:
             np.add.at(self._delays[batch], bins_of(delays), weights)
             self._tallies["delay"][batch] += weights @ delays
-
-
-def _with_packets(buffers: Buffers, held: int, new: Framed) -> Buffers:
-    """With room for these packets too. `held` pieces are in use."""
-    shares = np.empty((3, (kept := buffers.shares.shape[1]) + len(new.sizes)))
-    shares[:, :kept], shares[:, kept:] = buffers.shares, new.sizes
-    # Blocks in the making add a piece for each packet, and two blocks can share only a few packets.
-    pieces = np.empty(held + shares.shape[1] + 2 * len(buffers.blocks) ** 2, PIECE)
-    pieces[:held] = buffers.pieces[:held]
-    return buffers._replace(shares=shares, pieces=pieces)

@@ -15,7 +15,7 @@ QUEUE = np.dtype([("waiting", "f8"), ("fresh", "f8"), *((name, "i8") for name in
 far, and the last that sent; the lost blocks and their pieces; and the blocks so far."""
 BLOCK = np.dtype(
     [
-        *((name, "i8") for name in ("number", "attempts", "sent_at", "streams")),
+        *((name, "i8") for name in ("number", "attempts", "sent_at", "streams", "resource_blocks")),
         *((name, "f8") for name in ("bits", "coded", "payload", "snr")),
     ]
 )

@@ -49,16 +49,13 @@ def step_for(decide: Any, retransmit: Any, update: Any, judge: Any) -> Any:
         delays: Floats,
     ) -> Sent:
         arrived, share = queue.last, frames.symbol_shares[np.uint64(frame)] if len(frames.symbol_shares) else 1.0
-        _admit(setup, buffers.shares, packets, frame, queue, tally)
+        place, pending, held = begin_frame(setup, buffers, packets, frame, queue, tally)
         if len(buffers.feedback):
-            heard = buffers.feedback[queue.clock % setup.round_trip] * (queue.clock > setup.round_trip)
+            heard = hear(setup, buffers, queue)
             feedback = ACK * (heard > 0) + NACK * (heard < 0)
             events = Events(frame, queue.clock, arrived, queue.last, setup.steady_bits, feedback, abs(heard))
             update(tables, frames.observed, packets, events)
-        if queue.blocks and setup.drop_late:
-            forget_dropped(buffers, queue)
-        place, pending, held = take_feedback(setup, buffers, queue) if queue.blocks else (0, 0, 0.0)
-        sent, power, view = Sent(0.0, 0.0, False, -1, 0), 0.0, _view(setup, buffers.shares, frame, queue, held, share)
+        sent, power, view = Sent(0.0, 0.0, False, -1, 0), 0.0, view_of(setup, buffers.shares, frame, queue, held, share)
         owed = Framed(packets.times, buffers.shares[OWED], packets.ready, packets.due)
         # A block keeps its MCS, so it must fit this slot's symbols.
         if pending and buffers.blocks[place].bits <= buffers.blocks[place].coded * share * (1 + 1e-9):
@@ -70,25 +67,15 @@ def step_for(decide: Any, retransmit: Any, update: Any, judge: Any) -> Any:
             power, bits, coded = decide(tables, frames.observed, owed, view)
             if bits == 0:
                 power, sent = 0.0, Sent(max(power, setup.least_power * (power > 0)) * setup.pads, 0.0, False, -1, 0)
-            place, block = queue.blocks, buffers.blocks[queue.blocks]
-            block.number, block.attempts, block.streams, block.bits, block.coded = queue.numbered, 0, 0, bits, coded
-        attempts = 0
+            place = new_block(buffers, queue, bits, coded)
         if power > 0:
             block, power = buffers.blocks[place], max(power, setup.least_power)
             outcome = judge(setup, phy, frames.gains, frames.observed.gains, frame, power, block, buffers.sums[place])
             sent = Sent(
                 power, block.bits, frames.error_draws[np.uint64(frame)] < outcome.error, block.number, block.streams
             )
-            block.attempts, block.sent_at, block.snr = block.attempts + 1, queue.clock, outcome.snr
-            queue.sent_at, attempts = queue.clock, block.attempts
-            count_attempt(setup, block.attempts, sent.is_lost, outcome.is_unseen, tally)
-            if is_new:
-                _take(setup, buffers, packets, frame, sent, queue, tally, delays)
-            else:
-                _sent_again(setup, buffers, packets, frame, place, sent.is_lost, queue, tally, delays)
-        if len(buffers.feedback):
-            buffers.feedback[queue.clock % setup.round_trip] = -attempts if sent.is_lost else attempts
-        _settle(buffers, queue)
+            transmit(setup, buffers, packets, frame, place, sent, outcome, queue, tally, delays)
+        end_frame(buffers, queue)
         return sent
 
     step.__qualname__ += f"_{decide.__qualname__}_{retransmit.__qualname__}_{judge.__qualname__}"
@@ -125,6 +112,58 @@ def _by_chance_alone(
 
 
 @inlined
+def begin_frame(
+    setup: Setup, buffers: Buffers, packets: Framed, frame: int, queue: Record, tally: Record
+) -> tuple[int, int, float]:
+    """Take in arrivals and NACKs, and drop what is late. Gives what `take_feedback` does."""
+    _admit(setup, buffers.shares, packets, frame, queue, tally)
+    if queue.blocks and setup.drop_late:
+        forget_dropped(buffers, queue)
+    return take_feedback(setup, buffers, queue) if queue.blocks else (0, 0, 0.0)
+
+
+@inlined
+def hear(setup: Setup, buffers: Buffers, queue: Record) -> int:
+    """Once in a frame: the attempts of the block that was sent a round trip ago, negated for a NACK; or 0."""
+    slot = queue.clock % setup.round_trip
+    heard, buffers.feedback[slot] = buffers.feedback[slot], 0
+    return int(heard * (queue.clock > setup.round_trip))
+
+
+@inlined
+def new_block(buffers: Buffers, queue: Record, bits: float, coded: float) -> int:
+    """Its place."""
+    block = buffers.blocks[queue.blocks]
+    block.number, block.attempts, block.streams, block.bits, block.coded = queue.numbered, 0, 0, bits, coded
+    return int(queue.blocks)
+
+
+@inlined
+def transmit(
+    setup: Setup,
+    buffers: Buffers,
+    packets: Framed,
+    frame: int,
+    place: int,
+    sent: Sent,
+    outcome: Decoded,
+    queue: Record,
+    tally: Record,
+    delays: Floats,
+) -> None:
+    """Count one attempt of the block at this place, and deliver its bits or hold them."""
+    block = buffers.blocks[place]
+    block.attempts, block.sent_at, block.snr, queue.sent_at = block.attempts + 1, queue.clock, outcome.snr, queue.clock
+    count_attempt(setup, block.attempts, sent.is_lost, outcome.is_unseen, tally)
+    if len(buffers.feedback):
+        buffers.feedback[queue.clock % setup.round_trip] = -block.attempts if sent.is_lost else block.attempts
+    if block.attempts == 1:
+        _take(setup, buffers, packets, frame, sent, queue, tally, delays)
+    else:
+        _sent_again(setup, buffers, packets, frame, place, sent.is_lost, queue, tally, delays)
+
+
+@inlined
 def _admit(setup: Setup, shares: Floats, packets: Framed, frame: int, queue: Record, tally: Record) -> None:
     queue.clock, queue.fresh = queue.clock + 1, queue.fresh + setup.steady_bits
     while queue.last < len(packets.ready) and packets.ready[np.uint64(queue.last)] <= frame:
@@ -137,7 +176,8 @@ def _admit(setup: Setup, shares: Floats, packets: Framed, frame: int, queue: Rec
 
 
 @inlined
-def _view(setup: Setup, shares: Floats, frame: int, queue: Record, held: float, share: float) -> Backlog:
+def view_of(setup: Setup, shares: Floats, frame: int, queue: Record, held: float, share: float) -> Backlog:
+    """The queue as the transmitter knows it."""
     if setup.pads:
         return Backlog(frame, PADDED, 0, 0, 0.0, PADDED, share)
     first = queue.first
@@ -240,8 +280,8 @@ def _receive(
 
 
 @inlined
-def _settle(buffers: Buffers, queue: Record) -> None:
-    """The queue as the receiver knows it."""
+def end_frame(buffers: Buffers, queue: Record) -> None:
+    """Settle the queue as the receiver knows it."""
     queue.waiting = queue.fresh
     for place in range(queue.blocks):
         queue.waiting += buffers.blocks[place].payload

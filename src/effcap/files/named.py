@@ -1,6 +1,7 @@
 """Signals and channels that are given as either a name or a file's path."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -60,6 +61,19 @@ def fading_or_file(fading: Any, **reading: Any) -> Fading:
 
     axes, bandwidth = reading.pop("axes", None), reading.pop("bandwidth", None)
     return read_fading(fading, TraceOptions(**reading), axes, bandwidth)
+
+
+@about("geometry")
+def geometry_or_file(geometry: Any, reading: Callable[[], dict[str, Any]] = dict) -> Any:
+    """The log in a file, whose `reading` options are asked for only then; or else the argument, once it is checked."""
+    from effcap.cell.geometry import as_geometry
+
+    is_listed = isinstance(geometry, str) and re.fullmatch(r"[-+−\d\s.,dB]+", geometry)
+    return (
+        fading_or_file(geometry, **reading())
+        if not is_listed and is_path(geometry, as_geometry)
+        else as_geometry(geometry)
+    )
 
 
 @about("traffic")

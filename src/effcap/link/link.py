@@ -26,7 +26,6 @@ from effcap.solvers.scalar.named_policies import NAMED_POLICIES
 from effcap.solvers.setting import allocated
 from effcap.support import options, units
 from effcap.support.arrays import Floats
-from effcap.support.checks import Range, real
 from effcap.support.errors import InputError, about, warn
 from effcap.support.names import choose, option, parse_options
 from effcap.support.options import checked_record
@@ -39,7 +38,6 @@ from effcap.traffic.tdd import NO_TDD, Tdd
 BACKLOG, OUTER_LOOP = "backlog", "outer-loop"
 LINK_POLICIES = (*NAMED_POLICIES, BACKLOG, OUTER_LOOP)
 _CONSTANT_POWER = ("constant", OUTER_LOOP)
-_TARGET_BLER = Range(1e-6, 0.9, "from 1e-6 to 0.9")
 
 
 def policy_named(name: Any) -> tuple[str, float | None]:
@@ -51,7 +49,7 @@ def policy_named(name: Any) -> tuple[str, float | None]:
         ):
             return choose("policy", name, LINK_POLICIES), None
         target = units.quantity(f"target in {name!r}", parse_options(name, ["target"]).get("target"), units.FRACTION)
-        return policy, target if target is None else real("target", target, _TARGET_BLER)
+        return policy, target if target is None else options.TARGET_BLER.variant(name="target").checked(target)
 
 
 class Waveform(NamedTuple):
@@ -266,20 +264,24 @@ def build_link(
         drop_late=bool(load.drop_late),
         allocation="equal" if is_equal and law.shape else "optimal",
         harq=options.HARQ.checked(feedback.harq),
-        round_trip=1 if trip is None else max(math.ceil(options.ROUND_TRIP.checked(trip) / frame - 1e-9), 1),
+        round_trip=round_trip_frames(trip, frame),
         tdd=waveform.tdd,
         target_bler=target_bler,
     )
-    if link.round_trip > LONGEST_ROUND_TRIP:
-        raise InputError(
-            f"round_trip is {link.round_trip:,} frames; at most {LONGEST_ROUND_TRIP:,} are allowed", "round_trip"
-        )
     link.receiver.require_losses(knowledge.is_perfect and policy != OUTER_LOOP)
     if trip is not None and not (link.adapts_mcs or link.receiver.loss_probability):
         warn(f"{option('round_trip')} has no effect: with perfect knowledge, {link.signal.name} loses no frame")
     if link.adapts_mcs:
         require_adaptive_policy(policy, (*ADAPTIVE_POLICIES, BACKLOG, OUTER_LOOP))
     return link
+
+
+def round_trip_frames(round_trip: float | None, frame: float) -> int:
+    """The argument `round_trip`, rounded up to whole frames."""
+    frames = 1 if round_trip is None else max(math.ceil(options.ROUND_TRIP.checked(round_trip) / frame - 1e-9), 1)
+    if frames > LONGEST_ROUND_TRIP:
+        raise InputError(f"round_trip is {frames:,} frames; at most {LONGEST_ROUND_TRIP:,} are allowed", "round_trip")
+    return int(frames)
 
 
 def _framed(signal: Signal, bandwidth: float, frame: float | None, error: float | None) -> tuple[Signal, float]:

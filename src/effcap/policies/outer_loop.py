@@ -11,10 +11,11 @@ import numpy as np
 
 from effcap.channels.base import Channel, Frames
 from effcap.channels.informed import mean_level
-from effcap.jit import helper
+from effcap.jit import helper, inlined
 from effcap.phy.allocators import Allocator
 from effcap.phy.modes import modes_of
 from effcap.policies.base import NACK, Backlog, Decision, Events, Pending, QueuePolicy
+from effcap.signals.base import Signal
 from effcap.signals.error_curves import ErrorCurves
 from effcap.support.arrays import Floats
 from effcap.traffic.framing import Framed
@@ -24,7 +25,7 @@ _STEP_DB, _MOST_OFFSET_DB = 1.0, 20.0
 
 class _Tables(NamedTuple):
     power: float
-    ack_step_db: float
+    target_bler: float
     bits: Floats
     least_gains: Floats
     """By mode: the reported gain that it needs at this power, with no offset."""
@@ -36,11 +37,25 @@ class _Reports(NamedTuple):
     reports: Floats
 
 
+@inlined
+def next_offset_db(offset_db: float, is_lost: bool, target_bler: float) -> float:
+    """After the feedback on a first attempt."""
+    step_db = _STEP_DB if is_lost else -_STEP_DB * target_bler / (1 - target_bler)
+    return min(max(offset_db + step_db, -_MOST_OFFSET_DB), _MOST_OFFSET_DB)
+
+
+def thresholds_of(signal: Signal, target_bler: float) -> tuple[Floats, Floats]:
+    """Each mode's rate and its SNR, which for error curves is that of the target BLER."""
+    _, rates, snrs = modes_of(signal)
+    if isinstance(signal, ErrorCurves):
+        snrs = np.minimum.accumulate(10 ** (signal.thresholds(target_bler)[::-1] / 10))[::-1] * (1 + 1e-9)
+    return rates, snrs
+
+
 @helper
 def _update(tables: _Tables, seen: _Reports, packets: Framed, events: Events) -> None:
     if events.attempts == 1:
-        offset_db = tables.offset_db[0] + (_STEP_DB if events.feedback == NACK else -tables.ack_step_db)
-        tables.offset_db[0] = min(max(offset_db, -_MOST_OFFSET_DB), _MOST_OFFSET_DB)
+        tables.offset_db[0] = next_offset_db(tables.offset_db[0], events.feedback == NACK, tables.target_bler)
 
 
 @helper
@@ -70,12 +85,10 @@ class OuterLoop(QueuePolicy):
 
     def __init__(self, allocator: Allocator, power: float, target_bler: float) -> None:
         self.allocator, self.peak_power, self.target_bler = allocator, float(power), target_bler
-        signal, (_, rates, snrs) = allocator.signal, modes_of(allocator.signal)
-        if isinstance(signal, ErrorCurves):
-            snrs = np.minimum.accumulate(10 ** (signal.thresholds(target_bler)[::-1] / 10))[::-1] * (1 + 1e-9)
+        rates, snrs = thresholds_of(allocator.signal, target_bler)
         self.tables = _Tables(
             self.peak_power,
-            _STEP_DB * target_bler / (1 - target_bler),
+            float(target_bler),
             rates * allocator.symbols * allocator.streams,
             snrs * allocator.spread_over / power,
             np.zeros(1),

@@ -62,7 +62,7 @@ class Playback(Displayed):
         return {"gains": gains.mean(axis=(1, 2)), "power": power.sum(axis=2).mean(axis=1)} | own
 
 
-class _Given(Channel):
+class Given(Channel):
     """One block, which the user supplies."""
 
     description = "the gains given"
@@ -113,7 +113,7 @@ def play(subject: Any, gains: Any, traffic: Any, seen: Any, seed: int) -> Playba
     plan = plan_of(subject, "run")
     supplied, seed = np.array(reals("gains", gains, NON_NEGATIVE)), options.SEED.checked(seed)
     truth, knowledge = _as_frames("gains", supplied, plan.fading), as_knowledge(plan.knowledge)
-    given = _Given(plan.fading, truth, _estimates(seen, supplied.shape, knowledge, plan.fading), knowledge)
+    given = Given(plan.fading, truth, _estimates(seen, supplied.shape, knowledge, plan.fading), knowledge)
     changes = Changes(traffic=PlayedOnce(traffic) if isinstance(traffic, PacketTrace) else traffic)
     scenario, rng = scenario_for(plan, plan.fading, changes, given), stream(seed, SIMULATION, 0)
     frames, block = scenario.channel.frames(0, rng), None

@@ -20,6 +20,8 @@ class Figure(NamedTuple):
     attribute: str
     label: str | None
     unit: str = ""
+    digits: int = 6
+    """The significant ones that are shown."""
 
 
 class UpperLimit(float):
@@ -31,22 +33,26 @@ def printable(text: object) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
-def show(value: Any) -> str:
-    """A value as people read it, to six significant digits."""
+def show(value: Any, digits: int = 6) -> str:
+    """A value as people read it, to this many significant digits."""
     if isinstance(value, np.ndarray):
         if value.size and (value == value.flat[0]).all():
             return show(value.flat[0])
         text = np.array2string(value.ravel(), threshold=5, edgeitems=2, formatter={"all": show}, max_line_width=999)
         return text if value.ndim == 1 else f"{text} of shape {value.shape}"
     if isinstance(value, tuple):
-        return " to ".join(map(show, value))
+        return " to ".join(show(one, digits) for one in value)
     if isinstance(value, UpperLimit):
         return f"< {value:.2g}"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}"
-    return f"{value + 0.0:.6g}" if isinstance(value, float) else printable(getattr(value, "name", value))
+    return (
+        f"{float(f'{value:.{digits}g}') + 0.0:.6g}"
+        if isinstance(value, float)
+        else printable(getattr(value, "name", value))
+    )
 
 
 def percent(share: float) -> str:
@@ -94,9 +100,12 @@ def columns(rows: Grid) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def grid(heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> Grid:
+def grid(heads: Sequence[str], rows: Iterable[Iterable[Any]], digits: int = 6) -> Grid:
     """A table of values under `heads`. A value that does not exist shows as a dash."""
-    return [heads, *(["-" if value is None or value != value else show(value) for value in row] for row in rows)]
+    return [
+        heads,
+        *(["-" if value is None or value != value else show(value, digits) for value in row] for row in rows),
+    ]
 
 
 class Displayed:
@@ -107,7 +116,7 @@ class Displayed:
     def _rows(self) -> list[tuple[str, str]]:
         values = ((figure, getattr(self, figure.attribute)) for figure in self._FIGURES)
         return [
-            (figure.label, f"{show(value)} {figure.unit}".rstrip())
+            (figure.label, f"{show(value, figure.digits)} {figure.unit}".rstrip())
             for figure, value in values
             if figure.label and value is not None
         ]
@@ -184,11 +193,14 @@ class Listing(Displayed):
 
     _FIGURES = ()
 
-    def __init__(self, heads: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> None:
-        self.heads, self.rows = heads, rows
+    def __init__(self, heads: Mapping[str, str], rows: Sequence[Sequence[Any]], digits: int = 6) -> None:
+        self.heads, self.rows, self._digits = heads, rows, digits
 
     def _grids(self) -> list[Grid]:
-        return [grid(list(self.heads.values()), self.rows)]
+        return [grid(list(self.heads.values()), self.rows, self._digits)]
+
+    def _columns(self) -> Mapping[str, Any]:
+        return dict(zip(self.heads, zip(*self.rows, strict=True), strict=False))
 
     def to_dict(self) -> dict[str, Any]:
         return {"rows": jsonable([dict(zip(self.heads, row, strict=True)) for row in self.rows])}

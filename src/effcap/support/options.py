@@ -214,6 +214,42 @@ SLOW = (SHADOWING, COVERAGE, MEASURED_AT, FIT) = _grouped(
     ),
     Option("fit", "Design on a model that is fitted to the record in --fading.", form=Form.SWITCH, label="Fit a model"),
 )
+CELL = (GEOMETRY, USERS, BLOCKS, SCHEDULER, MIN_SATISFIED, POWER_CONTROL, TARGET_BLER, DROPS) = _grouped(
+    "The cell",
+    Option(
+        "geometry",
+        "The users' mean SINRs: uniform:low=2dB,high=22dB, normal:mean=6dB,sigma=9dB, a list in dB, or a log.",
+        "uniform:low=8dB,high=22dB", Form.INPUT, label="Geometry",
+    ),
+    Option(
+        "users", "By default, the most that can be satisfied. Up to 1,000", "3", Form.WHOLE, Range(1, 1000, ""),
+        label="Users",
+    ),
+    Option(
+        "blocks", "The resource blocks in a frame; by default 100", "5", Form.WHOLE, Range(1, 10_000, ""),
+        label="Blocks",
+    ),
+    Option(
+        "scheduler", "deadline, which is the default; round-robin, proportional-fair, m-lwdf or edf.", "edf",
+        label="Scheduler", choices=("deadline", "round-robin", "proportional-fair", "m-lwdf", "edf"),
+    ),
+    Option(
+        "min_satisfied", "The share of users who must be satisfied; by default 0.9", "50%", units.FRACTION, FRACTION,
+        label="Least share satisfied",
+    ),
+    Option(
+        "power_control", "In an uplink: fractional:target=15dB,alpha=0.8, which is the default, or least.", "least",
+        label="Power control",
+    ),
+    Option(
+        "target_bler", "That of each user's outer loop, where frames can be lost", "0.02", units.FRACTION,
+        Range(1e-6, 0.9, "from 1e-6 to 0.9"), label="Target BLER",
+    ),
+    Option(
+        "drops", "Runs with new users; by default about 1,000 users in all", "3", Form.WHOLE, Range(1, 1e6, ""),
+        label="Drops",
+    ),
+)
 FIND = Option(
     "find", "What is left out: average-power, rate, path-loss, delay, violation or bandwidth.", "path-loss",
     label="Find",
@@ -373,6 +409,7 @@ ARGUMENTS = {
         *PROTECTION[1:],
         WEIGHT,
         USER_CAPACITY,
+        *(one for one in CELL if one.allowed),
     )
 }
 """The arguments of `solve`, `design` and `simulate`, by name. Each can be an axis of a sweep."""

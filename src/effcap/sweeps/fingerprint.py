@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from effcap.cell.geometry import Geometry
 from effcap.fading.base import Fading
 from effcap.fading.trace import Trace
 from effcap.files.serialization import describe
@@ -32,6 +33,8 @@ def _described(model: Any) -> Any:
         return [
             vars(user) | {part: _described(vars(user)[part]) for part in ("signal", "fading")} for user in model.users
         ]
+    if isinstance(model, Geometry):
+        return model.law, model.values_db
     said = describe(model)
     table = getattr(model, "curve", None) or getattr(model, "marginal", None) if said["kind"] == "omitted" else None
     return said if table is None else said | {"table": table}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from effcap.analysis.bootstrap import capacity_limits
+from effcap.cell.design import design_cell
 from effcap.channels.knowledge import for_solving
 from effcap.fading.base import Fading
 from effcap.link.questions.design import design, max_rate
@@ -45,11 +46,18 @@ QUANTITIES = {name: (option.label, option.unit) for name, option in ARGUMENTS.it
     "others_capacity": ("Sum of the other users' capacities", _RATE),
     "total_snr_db": ("Total power", "dB"),
     "standard_error": ("Standard error", "1"),
+    "satisfied": ("Share of users satisfied", "1"),
+    "satisfied_low": ("Lower 95% limit", "1"),
+    "satisfied_high": ("Upper 95% limit", "1"),
+    "cell_users": ("Users in the cell", "1"),
+    "block_share": ("Share of blocks used", "1"),
+    "power_share": ("Share of the peak power", "1"),
     "stable": ("Stable", "1"),
 }
 """Each axis's and each figure's name in words, and its unit."""
 
 BANDS = {"effective_capacity": ("capacity_low", "capacity_high"), "violation": ("violation_low", "violation_high")}
+BANDS |= {"satisfied": ("satisfied_low", "satisfied_high")}
 """The figures that hold another's 95% interval."""
 
 
@@ -97,6 +105,10 @@ _SIMULATING = (
 _SIMULATED = (
     "violation", "violation_low", "violation_high", "observed", "decay_rate", "stable", "mean_rate", "average_power",
 )
+_IN_A_CELL = (
+    "users", "blocks", "scheduler", "min_satisfied", "direction", "drops", "frames", "power_control", "doppler",
+    "knowledge", "harq", "round_trip", "target_bler", "drop_late", "tdd", "gap_db", "seed",
+)
 # fmt: on
 
 
@@ -142,6 +154,14 @@ def _users(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answer:
     return Answer([found.weighted_sum, capacities[0], capacities[1:].sum(), found.snr_db, error], found.warnings)
 
 
+def _cell(signal: Signal, fading: Fading, arguments: dict[str, Any]) -> Answer:
+    found = design_cell(signal, fading, **arguments, workers=1)
+    power_share = np.nan if found.power_share is None else found.power_share
+    return Answer(
+        [found.satisfied, *found.satisfied_range, found.users, found.block_share, power_share], found.warnings
+    )
+
+
 def _sizing(size: Callable[..., Any], known: str, sought: str, *more: str) -> Kind:
     return Kind((known, *_LINK), (*_LINK_OPTIONS, *more), (sought, *_SIZED), (), functools.partial(_size, size, sought))
 
@@ -163,6 +183,13 @@ KINDS = {
         ("weighted_sum", "effective_capacity", "others_capacity", "total_snr_db", "standard_error"),
         (),
         _users,
+    ),
+    "cell": Kind(
+        ("traffic", "delay", "violation", "bandwidth", "frame", "geometry"),
+        _IN_A_CELL,
+        ("satisfied", *BANDS["satisfied"], "cell_users", "block_share", "power_share"),
+        (),
+        _cell,
     ),
 }
 SOLVE_WITH_BANDS = KINDS["solve"]._replace(

@@ -3,7 +3,9 @@
 from effcap.support import options
 from effcap.support.option import Form, Option
 
-KIND = Option("kind", "solve, design, max_rate, simulate or users. By default, the one that the rest imply.", "design")
+KIND = Option(
+    "kind", "solve, design, max_rate, simulate, users or cell. By default, the one that the rest imply.", "design"
+)
 SIGNALS = Option("signal", "Names or files, between commas or in several options.", "16qam,ook", Form.TEXTS)
 FADINGS = Option("fading", "Likewise. A law's parameter can be an axis", "nakagami:m=1:4:0.5", Form.TEXTS)
 SHADOWINGS = options.SHADOWING.variant(help="Slow gains over the fading: laws or logs, likewise.", form=Form.TEXTS)
@@ -12,6 +14,8 @@ ACCESSES = options.ACCESS.variant(form=Form.TEXTS, choices=(), default=None)
 OTHERS = Option(
     "others", "A TOML file for `effcap users`: those who share the band with the swept one.", "others.toml", Form.INPUT
 )
+CELL_SCHEDULERS = options.SCHEDULER.variant(key="schedulers", form=Form.TEXTS, choices=())
+POWER_CONTROLS = options.POWER_CONTROL.variant(form=Form.TEXTS)
 TRAFFICS = options.TRAFFIC.variant(help="Names or files of traffic, likewise.", form=Form.TEXTS)
 POLICIES = options.POLICY.variant(
     help="Names, between commas. A design also takes backlog and outer-loop.", default=None, form=Form.TEXTS
@@ -33,6 +37,7 @@ AXES = (
     *options.PROTECTION[1:],
     options.WEIGHT,
     options.USER_CAPACITY.variant(help="For users: what the first must get, in bit/s/Hz."),
+    *(one for one in options.CELL if one.allowed),
     options.COVERAGE,
     options.MEASURED_AT,
 )
@@ -64,6 +69,9 @@ ALL = (
         CROSS_FADINGS,
         ACCESSES,
         OTHERS,
+        options.GEOMETRY,
+        CELL_SCHEDULERS,
+        POWER_CONTROLS,
         options.FIT,
         options.BOOTSTRAP,
     ),

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from effcap.cell.geometry import as_geometry
+from effcap.cell.model import power_control_of
 from effcap.channels.knowledge import as_knowledge
 from effcap.fading.base import Fading
-from effcap.files.named import fading_or_file, signal_or_file, traffic_or_file
+from effcap.files.named import fading_or_file, geometry_or_file, signal_or_file, traffic_or_file
 from effcap.link.link import policy_named
 from effcap.queueing.simulate import METHODS
 from effcap.signals.base import Signal
@@ -31,10 +33,15 @@ MOST_POINTS = 200_000_000
 
 _CHOICES = {"policy": NAMED_POLICIES, "method": METHODS, "allocation": options.ALLOCATION.choices}
 _CHOICES |= {"direction": options.DIRECTION.choices, "access": options.ACCESS.choices}
+_CHOICES |= {"scheduler": options.SCHEDULER.choices}
 _IN_PLACE_OF = {"rate": "traffic", "path_loss_db": "measured_at_dbm"}
 _SWITCHES = {"drop_late": options.DROP_LATE, "fit": options.FIT}
 MODELS: dict[str, Callable[[Any], Any]] = {"traffic": traffic_or_file, "shadowing": fading_or_file}
-MODELS |= {"cross_fading": fading_or_file, "others": OtherUsers}
+MODELS |= {
+    "cross_fading": fading_or_file,
+    "others": OtherUsers,
+    "geometry": lambda one: as_geometry(geometry_or_file(one)),
+}
 """The axes whose values are objects, and what makes one from a name or a file."""
 _NUMBER = Range(-math.inf, math.inf, "a number")
 # Stores hold chunks of these sizes, so changing them takes a new store format.
@@ -77,7 +84,7 @@ class Study:
         varied = [
             name
             for name in names
-            if (len(self.axes[name]) > 1 if name == "others" else _is_several(arguments[name]))
+            if (len(self.axes[name]) > 1 if name in ("others", "geometry") else _is_several(arguments[name]))
             or name in ("snr_db", "theta")
         ]
         self.dims = ["signal", "fading", *self.laws.parameters, *varied]
@@ -115,7 +122,7 @@ class Study:
         return [
             name
             for name in self.dims
-            if name not in ("signal", "fading", "knowledge", "tdd", *MODELS, *_SWITCHES, *_CHOICES)
+            if name not in ("signal", "fading", "knowledge", "tdd", "power_control", *MODELS, *_SWITCHES, *_CHOICES)
         ]
 
     def span(self, number: int) -> slice:
@@ -170,7 +177,11 @@ def _note(error: Exception) -> tuple[str, str]:
 
 def _several(name: str, items: Any) -> list[Any]:
     """A list, where a single item, or a plain list of gains, may stand for a list of one."""
-    if not isinstance(items, list | tuple) or (len(items) and isinstance(items[0], int | float)):
+    if (
+        not isinstance(items, list | tuple)
+        or hasattr(items, "_fields")
+        or (len(items) and isinstance(items[0], int | float))
+    ):
         return [items]
     if not items:
         raise InputError(f"{name} is empty; it needs at least one")
@@ -188,6 +199,8 @@ def _axis(name: str, values: Any, kind: str) -> Any:
         axis: Any = [_SWITCHES[name].parse(value) for value in np.ravel(values).tolist()]
     elif name == "knowledge":
         axis = [as_knowledge(value).name for value in _several(name, values)]
+    elif name == "power_control":
+        axis = [power_control_of(value, "uplink").name for value in _several(name, values)]
     elif name == "tdd":
         axis = [
             as_tdd(value, "uplink" if "U" in str(value).upper() else "downlink").pattern

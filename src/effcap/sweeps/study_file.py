@@ -1,11 +1,12 @@
 """A sweep's settings, from options or a TOML file, as the library's arguments."""
 
+import functools
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from effcap.channels.names import as_fading
-from effcap.files.named import is_path, load_fading, load_signal, load_traffic
+from effcap.files.named import geometry_or_file, is_path, load_fading, load_signal, load_traffic, reading_keywords
 from effcap.files.settings_files import by_flag, located, read_settings
 from effcap.support import options
 from effcap.support.errors import InputError
@@ -16,7 +17,13 @@ from effcap.sweeps import options as sweep_options
 from effcap.sweeps.law_axes import split_axes
 from effcap.sweeps.options import FADINGS, SHADOWINGS, SIGNALS, TRAFFICS
 
-_KIND_WITH = {"rate": "design", "average_dbm": "max_rate", "frames": "simulate", "traffic": "design"}
+_KIND_WITH = {
+    "geometry": "cell",
+    "rate": "design",
+    "average_dbm": "max_rate",
+    "frames": "simulate",
+    "traffic": "design",
+}
 
 
 def read_study(path: Path) -> dict[str, Any]:
@@ -24,8 +31,8 @@ def read_study(path: Path) -> dict[str, Any]:
     texts = read_settings(path, sweep_options.ALL)
     for option in (one for one in (SIGNALS, FADINGS, SHADOWINGS, TRAFFICS) if one.flag in texts):
         texts[option.flag] = [_located(entry, path.parent) for entry in _entries(texts[option.flag])]
-    if sweep_options.OTHERS.flag in texts:
-        texts[sweep_options.OTHERS.flag] = located(str(texts[sweep_options.OTHERS.flag]), path.parent)
+    for flag in texts.keys() & {sweep_options.OTHERS.flag, options.GEOMETRY.flag}:
+        texts[flag] = located(str(texts[flag]), path.parent)
     return texts
 
 
@@ -65,6 +72,8 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
             sweep_options.METHODS,
             sweep_options.KNOWLEDGES,
             sweep_options.PATTERNS,
+            sweep_options.CELL_SCHEDULERS,
+            sweep_options.POWER_CONTROLS,
             sweep_options.CROSS_FADINGS,
             sweep_options.ACCESSES,
             sweep_options.DIRECTIONS,
@@ -73,6 +82,9 @@ def sweep_arguments(settings: Settings) -> tuple[list[Any], list[Any], dict[str,
         words = split_names(texts)
         arguments[name] = words if len(words) > 1 else words[0]
     channels, levels, has_files = _channels(settings)
+    if options.GEOMETRY in settings:
+        reading = functools.partial(reading_keywords, settings, options.FADING_OPTIONS)
+        arguments["geometry"] = geometry_or_file(settings[options.GEOMETRY], reading)
     if levels:
         arguments["shadowing"] = levels if len(levels) > 1 else levels[0]
     if TRAFFICS in settings:
@@ -106,7 +118,7 @@ def _channels(settings: Settings) -> tuple[list[Any], list[Any], bool]:
     for entry, axes, is_file in zip(entries, has_axes, are_files, strict=True):
         own, hidden = (
             _own(entry, options.FADING_OPTIONS),
-            () if is_file or not any(are_files) else options.FADING_OPTIONS,
+            () if is_file or not (any(are_files) or options.GEOMETRY in settings) else options.FADING_OPTIONS,
         )
         if own and not is_file:
             raise InputError(f"{' and '.join(own)} can only be given for a file, and {entry['name']} is not one")

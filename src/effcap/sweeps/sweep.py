@@ -1,16 +1,13 @@
 """A grid of cases as one labelled dataset."""
 
 import contextlib
-import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 from effcap.files.formats.opening import PathLike
 from effcap.support import progress
-from effcap.support.errors import InputError, warn
+from effcap.support.execution import checked_executor, run_chunks
 from effcap.support.threads import worker_count
-from effcap.sweeps.execution import run_chunks
 from effcap.sweeps.fingerprint import fingerprint_of
 from effcap.sweeps.results import Results
 from effcap.sweeps.store import Store
@@ -18,8 +15,6 @@ from effcap.sweeps.study import Study
 
 if TYPE_CHECKING:
     import xarray
-
-_WINDOW = 256  # chunks in flight on an executor whose size is unknown
 
 
 def sweep(
@@ -40,7 +35,7 @@ def sweep(
     Args:
         signals: One signal or a list: objects, names or files.
         fadings: Likewise. In a name, a parameter with several values becomes a dimension: `nakagami:m=1:4:0.5`.
-        kind: `"solve"`, `"design"`, `"max_rate"`, or `"simulate"`, which takes the arguments of `solve` and
+        kind: `"solve"`, `"design"`, `"max_rate"`, `"cell"`, or `"simulate"`, which takes the arguments of `solve` and
             of `simulate` and a `deadline` in frames. With `"users"`, the signals, the channels and the arguments of
             `User` are the first user's, and `others` is a list of the rest.
         store: A folder for finished chunks. The same study resumes from it; any other is refused.
@@ -53,12 +48,7 @@ def sweep(
     >>> round(grid.effective_capacity.sel(signal="16qam", snr_db=0).item(), 5)
     0.94711
     """
-    if (executor is not None and not hasattr(executor, "map")) or hasattr(executor, "get_executor"):
-        raise InputError(
-            "executor must be a concurrent.futures.Executor; for a Dask client, pass client.get_executor()"
-        )
-    if executor is not None and workers is not None:
-        warn("workers has no effect on an executor, which has its own")
+    executor = checked_executor(executor, workers)
     study, threads = Study(kind, signals, fadings, axes, bool(bootstrap)), worker_count(workers)
     folder = None if store is None else Store(store, study)
     study, fingerprint = (folder.study, folder.fingerprint) if folder else (study, fingerprint_of(study))
@@ -72,29 +62,11 @@ def sweep(
     if len(missing) < study.chunks:
         progress.announce(f"resuming: {study.chunks - len(missing):,} of {study.chunks:,} chunks are already done")
     with contextlib.ExitStack() as stack:
-        pool = executor or stack.enter_context(_own_threads(threads))
         task = stack.enter_context(progress.task("sweeping", len(missing)))
-        running = run_chunks(study, fingerprint, missing, pool, _WINDOW if executor else 2 * threads)
+        running = run_chunks(study, fingerprint, missing, executor, threads)
         for number, chunk in stack.enter_context(contextlib.closing(running)):  # type: ignore[type-var]
             if folder:
                 folder.save(number, chunk)
             results.add(number, chunk)
             task.advance()
     return results.dataset()
-
-
-@contextlib.contextmanager
-def _own_threads(count: int) -> Iterator[Executor]:
-    """Threads whose work stops soon after the block ends, so that Ctrl-C need not wait for a long design."""
-    ended = threading.Event()
-
-    def watcher(description: str, share: float) -> None:
-        if ended.is_set():
-            raise progress.Cancelled
-
-    pool = ThreadPoolExecutor(count, initializer=progress.watch_this_thread, initargs=(watcher,))
-    try:
-        yield pool
-    finally:
-        ended.set()
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -40,6 +40,11 @@ class Traffic(Named, ABC):
     """Whether the violation counts late bits rather than late packets."""
 
     @property
+    def period(self) -> float:
+        """The seconds after which its timing repeats, or 0 if it has no clock."""
+        return 0.0
+
+    @property
     def caveat(self) -> str:
         """What a result should say about it."""
         return f"the traffic {self.name}"
@@ -75,3 +80,20 @@ class Steady(Traffic):
     @property
     def mean_rate(self) -> float:
         return self._rate
+
+
+class Shifted(Traffic):
+    """Other traffic, from this `part` of its period on."""
+
+    def __init__(self, traffic: Traffic, part: float) -> None:
+        self._traffic, self._skipped = traffic, part * traffic.period
+        self._name, self.is_fluid = traffic.name, traffic.is_fluid
+
+    @property
+    def mean_rate(self) -> float:
+        return self._traffic.mean_rate
+
+    def packets(self, rng: np.random.Generator, grain: Grain) -> Iterator[Packets]:
+        for times, sizes in self._traffic.packets(rng, grain):
+            first = np.searchsorted(times, self._skipped)
+            yield Packets(times[first:] - self._skipped, sizes[first:])

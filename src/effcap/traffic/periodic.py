@@ -27,6 +27,10 @@ class Periodic(Traffic):
         self._name += f",offset={spelt(self.offset, TIME)}" if self.offset else ""
 
     @property
+    def period(self) -> float:
+        return self.interval
+
+    @property
     def mean_rate(self) -> float:
         """In bit/s."""
         return self.size / self.interval

@@ -49,6 +49,10 @@ class PacketTrace(Traffic):
         return self._sizes
 
     @property
+    def period(self) -> float:
+        return self.duration
+
+    @property
     def duration(self) -> float:
         """The seconds from the first packet to a mean gap after the last."""
         if self._times[-1] == self._times[0]:

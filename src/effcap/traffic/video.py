@@ -29,6 +29,10 @@ class Video(Traffic):
         self._name = f"xr:rate={spelt(self.rate, RATE)},fps={self.fps:.12g}"
 
     @property
+    def period(self) -> float:
+        return 1 / self.fps
+
+    @property
     def mean_rate(self) -> float:
         """In bit/s."""
         return self.rate

@@ -1,4 +1,4 @@
-"""Scenarios: a design's options in a TOML file. Those beside this module are shipped."""
+"""Scenarios: a design's or a cell's options in a TOML file. Those beside this module are shipped."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 from effcap.files.settings_files import located, read_settings
 from effcap.support import options
+from effcap.support.errors import InputError
 from effcap.support.names import choose, split_names
 from effcap.support.option import Form, Option
 from effcap.support.settings import Settings
@@ -19,9 +20,17 @@ _RIVALS = (
 """Two ways to say one thing. If one is typed, a file's other gives way."""
 
 
-def shipped() -> dict[str, Path]:
-    """The files by name."""
-    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+_FOLDERS = {"design": ".", "cell": "cells"}
+
+
+def shipped(command: str = "design") -> dict[str, Path]:
+    """The files for this command, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).parent.joinpath(_FOLDERS[command]).glob("*.toml"))}
+
+
+def commands() -> dict[str, str]:
+    """The command that runs each."""
+    return {name: command for command in _FOLDERS for name in shipped(command)}
 
 
 def summary_of(path: Path) -> str:
@@ -29,10 +38,13 @@ def summary_of(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
 
 
-def scenario_path(name: str) -> Path:
+def scenario_path(name: str, command: str = "design") -> Path:
     """A file, or the shipped scenario with this name."""
-    is_file = "." in name or Path(name).is_file() or len(Path(name).parts) > 1
-    return Path(name) if is_file else shipped()[choose("scenario", name, shipped())]
+    if "." in name or Path(name).is_file() or len(Path(name).parts) > 1:
+        return Path(name)
+    if (own := commands()[name := choose("scenario", name, commands())]) != command:
+        raise InputError(f"{name} is a scenario for another command; run: effcap {own} {name}")
+    return shipped(command)[name]
 
 
 def read_scenario(path: Path, known: Sequence[Option], typed: Settings) -> dict[str, Any]:

@@ -10,15 +10,26 @@ import contextlib
 import functools
 import itertools
 import pickle
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, Protocol, cast
 
 import cloudpickle
 
-from effcap.support.errors import EffcapError, InputError, library_warnings_off
+from effcap.support import progress
+from effcap.support.errors import EffcapError, InputError, library_warnings_off, warn
 from effcap.support.version import __version__
-from effcap.sweeps.study import Chunk, Study
+
+_WINDOW = 256  # chunks in flight on an executor whose size is unknown
+
+
+class Study(Protocol):
+    """Work in numbered chunks, which can be computed anywhere and in any order: a sweep's points, or a cell's drops."""
+
+    def compute(self, number: int) -> Any:
+        """One chunk's results, which are never None."""
+
 
 _KEPT, _MOST_REFUSALS = 4, 3
 _KNOWN: dict[str, Study] = {}  # in each process: the last few studies
@@ -37,20 +48,38 @@ def _install(fingerprint: str, version: str, packed: bytes, _ticket: int) -> Non
         _remember(fingerprint, pickle.loads(packed))  # made by `run_chunks`, never read from a file
 
 
-def _compute(fingerprint: str, number: int, _ticket: int) -> Chunk | None:
+def _compute(fingerprint: str, number: int, _ticket: int) -> Any:
     study = _KNOWN.get(fingerprint)
     return None if study is None else study.compute(number)
 
 
-def _install_and_compute(fingerprint: str, version: str, packed: bytes, number: int, ticket: int) -> Chunk | None:
+def _install_and_compute(fingerprint: str, version: str, packed: bytes, number: int, ticket: int) -> Any:
     _install(fingerprint, version, packed, ticket)
     return _compute(fingerprint, number, ticket)
 
 
 def run_chunks(
+    study: Study, fingerprint: str, numbers: Iterable[int], executor: Executor | None, workers: int
+) -> Iterator[tuple[int, Any]]:
+    """Each chunk as it finishes. Without an executor, they run on this many threads."""
+    with contextlib.nullcontext(executor) if executor else _own_threads(workers) as pool:
+        yield from _run(study, fingerprint, numbers, pool, _WINDOW if executor else 2 * workers)
+
+
+def checked_executor(executor: Any, workers: int | None) -> Executor | None:
+    """The argument `executor`."""
+    if (executor is not None and not hasattr(executor, "map")) or hasattr(executor, "get_executor"):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor; for a Dask client, pass client.get_executor()"
+        )
+    if executor is not None and workers is not None:
+        warn("workers has no effect on an executor, which has its own")
+    return cast(Executor | None, executor)
+
+
+def _run(
     study: Study, fingerprint: str, numbers: Iterable[int], executor: Executor, window: int
-) -> Iterator[tuple[int, Chunk]]:
-    """Each chunk as it finishes, with at most `window` in flight."""
+) -> Iterator[tuple[int, Any]]:
     pack = functools.cache(lambda: cloudpickle.dumps(study))  # plain pickle cannot send a local class
     tickets = itertools.count()  # some executors would reuse the result of an identical call
     waiting, turned_away = collections.deque(numbers), list[int]()
@@ -107,3 +136,20 @@ def dask_executor(address: str) -> Iterator[Executor]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+
+
+@contextlib.contextmanager
+def _own_threads(count: int) -> Iterator[Executor]:
+    """Threads whose work stops soon after the block ends, so that Ctrl-C need not wait for a long design."""
+    ended = threading.Event()
+
+    def watcher(description: str, share: float) -> None:
+        if ended.is_set():
+            raise progress.Cancelled
+
+    pool = ThreadPoolExecutor(count, initializer=progress.watch_this_thread, initargs=(watcher,))
+    try:
+        yield pool
+    finally:
+        ended.set()
+        pool.shutdown(wait=False, cancel_futures=True)
