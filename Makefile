@@ -42,6 +42,9 @@ bench: .venv/.bench
 stress: .venv/.base
 	$(BIN)/python benchmarks/stress.py 100000
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_links.py 500
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_controllers.py 100
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_users.py 2000
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_cells.py 100
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,6 +13,9 @@ FRAME, BANDWIDTH, PATH_LOSS_DB = 1e-3, 100e3, 110
 SYMBOLS, UNIT_DBM = FRAME * BANDWIDTH, 10 * math.log10(1.380649e-23 * 290 * BANDWIDTH) + 30 + PATH_LOSS_DB
 CHAIN = np.array([0.05, 0.6, 2.0]), np.array([[0.6, 0.4, 0], [0.1, 0.7, 0.2], [0, 0.2, 0.8]])
 
+FIRST_WITH_A_RADIO = 10_000
+"""From this seed on, links may also have reports, TDD, a least power and a rare violation."""
+
 _RATES = np.repeat([0.4, 0.9, 1.6, 2.5, 3.6], 4)
 CURVES = _RATES, 10 * np.log10(2**_RATES - 1) + np.tile([0.5, 1.5, 2.5, 3.5], 5), np.tile([0.9, 0.15, 2e-3, 0], 5)
 _SIGNALS = ("gaussian", "qpsk", "16qam", "64qam", "nr-cqi1:gap_db=2", "16qam:decoding=bicm", "short", "curves")
@@ -78,7 +81,23 @@ def random_link(seed: int) -> RandomLink:
         keywords |= {"harq": pick(2, 4), "round_trip": pick(1, 2) * FRAME}
     if rng.random() < 0.35:
         keywords["peak_limit_dbm"] = round(UNIT_DBM + 10 * math.log10(2**load - 1) + rng.uniform(4, 28), 1)
-    return RandomLink(signal, law, 1 + (law in ("rayleigh", "rician", "nakagami") and rng.random() < 0.3), keywords)
+    receive = 1 + (law in ("rayleigh", "rician", "nakagami") and rng.random() < 0.3)
+    if seed >= FIRST_WITH_A_RADIO:
+        if ("doppler" in keywords or law == "chain") and rng.random() < 0.4:
+            timing = f"delay={pick(1, 2)}ms,period={pick(1, 3)}ms"
+            keywords["knowledge"] = f"report:{timing},error={pick(0, 1)}dB,step={pick(0, 2)}dB"
+        if frames >= 5 and rng.random() < 0.2:
+            keywords |= pick({"tdd": "DDU", "direction": "downlink"}, {"tdd": "DUU", "direction": "uplink"})
+        if rng.random() < 0.15:
+            keywords["min_power_dbm"] = round(UNIT_DBM + 10 * math.log10(2**load - 1) + rng.uniform(-8, 3), 1)
+        keywords["violation"] = 1e-4 if rng.random() < 0.2 else pick(keywords["violation"], keywords["violation"], 3e-3)
+    return RandomLink(signal, law, receive, keywords)
+
+
+def usable_frames(link: RandomLink, frames: int) -> Any:
+    """Whether each frame goes the link's way."""
+    letter = link.keywords.get("direction", "downlink")[0].upper()
+    return np.resize([one == letter for one in link.keywords.get("tdd", "D")], frames)
 
 
 def gains_for(link: RandomLink, rng: np.random.Generator, frames: int) -> tuple[Any, Any]:

@@ -5,6 +5,7 @@ PYTHONPATH=tests python benchmarks/stress_links.py [COUNT [FIRST_SEED]]
 
 import collections
 import math
+import re
 import sys
 import tempfile
 import time
@@ -17,7 +18,19 @@ from typing import Any
 
 import judge
 import numpy as np
-from random_links import CURVES, FRAME, SYMBOLS, UNIT_DBM, RandomLink, gains_for, packets_for, random_link
+import rig
+from random_links import (
+    CURVES,
+    FIRST_WITH_A_RADIO,
+    FRAME,
+    SYMBOLS,
+    UNIT_DBM,
+    RandomLink,
+    gains_for,
+    packets_for,
+    random_link,
+    usable_frames,
+)
 
 import effcap
 from effcap.queueing.plan import plan_of
@@ -25,12 +38,13 @@ from effcap.queueing.playback import play
 from effcap.support import progress
 
 FRAMES, BATCHES = 1 << 17, 16
-NOISE_DB = 0.1  # of a search
+NOISE_DB = 0.2  # of two searches
 PATIENCE = 240  # seconds for one link
 MEMORY = 6 << 30  # bytes of address space for one worker
 
 # Words of each refusal, and the links of which it is true.
 REFUSALS = {
+    "can show": lambda link: link.keywords["violation"] < 1e-3,
     "harq": lambda link: "knowledge" not in link.keywords and link.signal not in ("curves", "short"),
 }
 
@@ -59,7 +73,10 @@ def broken_promises(link: RandomLink, sized: Any, rng: np.random.Generator) -> I
     with tempfile.TemporaryDirectory() as folder:
         effcap.save_policy(sized, Path(folder, "policy.json"))
         loaded = effcap.load_policy(Path(folder, "policy.json"))
-    (gains, seen), packets = gains_for(link, rng, FRAMES), packets_for(link, rng, FRAMES)
+    frames = FRAMES * (8 if link.keywords["violation"] < 1e-3 else 1)
+    (gains, seen), packets = gains_for(link, rng, frames), packets_for(link, rng, frames)
+    if levels := re.search(r"error=(\d)dB,step=(\d)", link.keywords.get("knowledge", "")):
+        seen = 10 ** (rig.reported(gains, rng, *map(float, levels.groups())) / 10)
     run = play(plan_of(loaded, "stress"), gains, packets and effcap.PacketTrace(*packets), seen, 1)
     if link.signal == "curves":
         chances, lost = judge.chances_by_curves(run, gains, CURVES, SYMBOLS)[1], run.lost
@@ -75,12 +92,17 @@ def broken_promises(link: RandomLink, sized: Any, rng: np.random.Generator) -> I
     late, error = mean_and_error(lateness(link, run, lost, packets))
     if late - 4 * error > sized.violation:
         yield f"late {late:.3g} ± {error:.1g} of the time"
-    powers = run.power.reshape(FRAMES, -1).mean(axis=1)
+    powers = run.power.reshape(frames, -1).mean(axis=1)
     (spent, error), promised = mean_and_error(powers), 10 ** (sized.snr_db / 10)
     if spent - 4 * error > 1.05 * promised:
         yield f"spends {spent / promised:.3f} ± {error / promised:.3f} of its power"
     if 10 * math.log10(powers.max()) + UNIT_DBM > link.keywords.get("peak_limit_dbm", math.inf) + 1e-6:
         yield f"passes its cap, at {10 * math.log10(powers.max()) + UNIT_DBM:.3f} dBm"
+
+    if powers[~usable_frames(link, frames)].any():
+        yield "sends in the other direction's frames"
+    if 10 * math.log10(powers[powers > 0].min()) + UNIT_DBM < link.keywords.get("min_power_dbm", -math.inf) - 1e-6:
+        yield "sends less than its least power"
 
 
 def is_easy(link: RandomLink, rng: np.random.Generator) -> bool:
@@ -95,6 +117,7 @@ def is_easy(link: RandomLink, rng: np.random.Generator) -> bool:
     bits = SYMBOLS * handicap[1] * signal.bits(np.expm1(np.log1p(snrs * handicap[0]).mean(axis=1)))
     if link.signal == "short":
         bits = bits * (rng.random(len(bits)) > 0.01)
+    usable = usable_frames(link, len(bits))
     fixed = [np.where(bits >= level, level, 0) for level in np.quantile(bits, [0.001, 0.01, 0.1])]
     delay = given["delay"] - 2 * given.get("round_trip", 0)
     for served in fixed if "knowledge" in given else [bits]:
@@ -102,14 +125,14 @@ def is_easy(link: RandomLink, rng: np.random.Generator) -> bool:
         arrived = (
             np.bincount(np.ceil(packets[0] / FRAME - 1e-6).astype(int), packets[1], len(bits)) if packets else steady
         )
-        walk = np.cumsum(arrived - served)
+        walk = np.cumsum(arrived - served * usable)
         backlog = walk - np.minimum(np.minimum.accumulate(walk), 0)
         if packets is None:
             late = backlog > given["rate"] * delay
         else:
             through = np.searchsorted(np.cumsum(arrived) - backlog, np.cumsum(packets[1]) - 1e-4)
             late = ((through + 1) * FRAME - packets[0] > delay + 1e-9)[:-100]
-        if late.mean() < given["violation"] / 10:
+        if max(late.mean(), 3e-5) < given["violation"] / 10:  # so short a run cannot vouch for a rare one
             return True
     return False
 
@@ -124,6 +147,10 @@ def easier(link: RandomLink, rng: np.random.Generator) -> tuple[str, RandomLink]
         changes["perfect knowledge"] = link.changed(knowledge="perfect")
     if "peak_limit_dbm" in given:
         changes["a higher cap"] = link.changed(peak_limit_dbm=given["peak_limit_dbm"] + 5)
+    if "harq" in given:
+        changes["one more attempt"] = link.changed(harq=given["harq"] + 1)
+    if "delay=2ms,period=3ms" in given.get("knowledge", ""):
+        changes["fresher reports"] = link.changed(knowledge=re.sub(r"\dms", "1ms", given["knowledge"]))
     if given["policy"] != "backlog":
         changes["the backlog policy"] = link.changed(policy="backlog")
     return list(changes.items())[rng.integers(len(changes))]
@@ -174,7 +201,7 @@ def cap_memory() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
 
 
-def main(count: int = 500, first: int = 0) -> int:
+def main(count: int = 500, first: int = FIRST_WITH_A_RADIO) -> int:
     """Print each fault and a tally. The exit status is 1 if there was any."""
     tally, seeds, times = collections.Counter[str](), range(first, first + count), []
     with ProcessPoolExecutor(initializer=cap_memory) as pool:

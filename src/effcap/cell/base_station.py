@@ -88,7 +88,7 @@ class BaseStation:
             lowest_rate=float(rates[0]) * math.log(2) * isinstance(seen_as, RateTable),
             target_bler=float(model.target_bler),
             control=control.kind,
-            eagerness=min(control.eagerness, 1e9),
+            eagerness=control.eagerness,
             scheduler=SCHEDULERS.index(model.scheduler) if is_standard else -1,
             violation=model.violation,
             usable_share=float(model.tdd.shares.mean()),

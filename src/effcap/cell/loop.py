@@ -46,7 +46,7 @@ def _urgent(band: Band, owed: Floats, packets: Framed, view: Backlog, gain: floa
         if left > 0 and frames == 0:
             bits, frames = total, left
         if band.control == LEAST:
-            pace = max(pace, total / (1 + max(left - 2, 0.0) / (band.eagerness * math.sqrt(gain) + 1e-9)))
+            pace = max(pace, total / (1 + max(left - 2, 0.0) / (band.eagerness * math.sqrt(gain + 1e-18))))
         elif frames:
             break
     return bits, frames, pace if view.last - view.first <= _LOOK_AHEAD else math.inf

@@ -27,7 +27,7 @@ from effcap.support.names import choose, option, parse_options
 from effcap.traffic.base import Traffic
 from effcap.traffic.tdd import Tdd
 
-_MOST_FRAMES, _LEAST_FRAMES, _GAINS_IN_A_BLOCK = 16384, 1024, 1 << 15  # that a user draws at once
+_MOST_FRAMES, _LEAST_FRAMES, _GAINS_IN_A_BLOCK = 10_000, 1000, 1 << 15  # that a user draws at once
 _PILOT_FADES = 2000
 
 _coarse = functools.lru_cache(maxsize=8)(coarse_doppler)

@@ -9,7 +9,7 @@ _ROUND_ROBIN, _PROPORTIONAL_FAIR, _M_LWDF, _EDF, DEADLINE = range(5)
 AVERAGING = 0.01
 """The part of the difference by which `mean_bits` moves in each frame."""
 
-# These were tuned on XR video and on small uplink packets, where the share satisfied is flat to about 0.005 around them.
+# These were tuned on XR video and on small uplink packets. The share satisfied changes little around them.
 _HOPELESS = 1.6  # times its frames left: the channel will not improve enough for a packet that needs more
 _FIRST_LATE, _ALLOWANCE = 4.0, 1.1  # late packets, and times the share allowed: a user with more is given up
 _HEAD_START = 0.6  # of a deadline, for a user that has used up its late packets
