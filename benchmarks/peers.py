@@ -150,3 +150,20 @@ def simpy_late_share(bits: Any, size: float, gap: float, deadline: float) -> flo
     clock.process(transmitter())
     clock.run()
     return float(np.mean(late))
+
+
+def cvxpy_tdma(snr: float, thetas: Any, weights: Any, means: Any, bins: int = 30) -> float:
+    """The weighted sum of a two-user Gaussian downlink on Rayleigh fading, in `bins` × `bins` equally likely frames."""
+    import cvxpy
+
+    survival = np.linspace(1, 0, bins + 1)
+    levels = -np.diff(survival * (1 - np.log(np.maximum(survival, 1e-300)))) * bins
+    gains = np.stack(np.meshgrid(levels, levels), axis=-1).reshape(-1, 2) * means
+    powers, shares = (cvxpy.Variable(gains.shape, nonneg=True) for _ in range(2))
+    rates = -cvxpy.rel_entr(shares, shares + cvxpy.multiply(gains, powers)) / math.log(2)
+    total = sum(
+        weight * (math.log(len(gains)) - cvxpy.log_sum_exp(-theta * rates[:, user])) / theta
+        for user, (theta, weight) in enumerate(zip(thetas, weights, strict=True))
+    )
+    limits = [cvxpy.sum(powers) <= snr * len(gains), cvxpy.sum(shares, axis=1) <= 1]
+    return float(cvxpy.Problem(cvxpy.Maximize(total), limits).solve())

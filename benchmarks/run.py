@@ -23,6 +23,7 @@ import numpy as np
 import peers
 
 import effcap
+from effcap.files.scenarios import commands
 from effcap.paper import algorithm_1, save_figures
 
 Rows = Iterator[tuple[str, ...]]
@@ -281,6 +282,32 @@ def links_against_peers() -> Rows:
     )
 
 
+def users() -> Rows:
+    """A Gaussian downlink by TDMA, at 12 dB."""
+    yield "Problem", "Time", "Memory (MB)", "Error"
+    pair = [
+        effcap.User("gaussian", "rayleigh", theta=0.1),
+        effcap.User("gaussian", "rayleigh:omega=0.1", theta=1, weight=2),
+    ]
+    exact = effcap.solve_users(pair, snr_db=12).weighted_sum
+    for bins in (30, 95) if importlib.util.find_spec("cvxpy") else ():
+        theirs = functools.partial(peers.cvxpy_tdma, 10**1.2, (0.1, 1), (1, 2), (1, 0.1), bins)
+        yield (
+            f"CVXPY, {bins} × {bins} bins",
+            spoken(seconds(theirs, 1)),
+            f"{megabytes(theirs):.0f}",
+            f"{abs(theirs() / exact - 1):.0e}",
+        )
+    jobs = {f"{2 * copies} users": functools.partial(effcap.solve_users, pair * copies) for copies in (1, 2, 8)}
+    jobs |= {
+        f"A region of {count} points": functools.partial(effcap.capacity_region, pair, points=count)
+        for count in (33, 330)
+    }
+    for name, job in jobs.items():
+        own = functools.partial(job, snr_db=12)
+        yield name, spoken(seconds(own, 2)), f"{megabytes(own):.0f}", "-"
+
+
 def tenfold() -> Rows:
     """For 64-QAM on all cores, once compiled: each job, and the same with ten times as much of one thing."""
     yield "Job", "Ten times the", "Time", "Then", "Memory (MB)", "Then"
@@ -310,16 +337,15 @@ def tenfold() -> Rows:
 
 
 def scenarios() -> Rows:
-    """The whole command, with its comparisons, on all cores and once compiled."""
+    """The whole command, on all cores and once compiled."""
     yield "Scenario", "Time"
-    for name in ("paper", "sensor", "xr", "satellite", "factory"):
-        process("-m", "effcap", "design", name, "--violation", "0.03")  # a quick one, which compiles the same loops
-        yield name, spoken(once(functools.partial(process, "-m", "effcap", "design", name)))
+    for name, command in commands().items():
+        yield name, spoken(seconds(functools.partial(process, "-m", "effcap", command, name), 1))
 
 
 SECTIONS = {
     section.__name__: section
-    for section in (against_peers, links_against_peers, against_solve, growth, tenfold, jobs, scenarios, ratios)
+    for section in (against_peers, links_against_peers, against_solve, growth, users, tenfold, jobs, scenarios, ratios)
 }
 
 

@@ -33,8 +33,6 @@ from random_links import (
 )
 
 import effcap
-from effcap.queueing.plan import plan_of
-from effcap.queueing.playback import play
 from effcap.support import progress
 
 FRAMES, BATCHES = 1 << 17, 16
@@ -77,7 +75,7 @@ def broken_promises(link: RandomLink, sized: Any, rng: np.random.Generator) -> I
     (gains, seen), packets = gains_for(link, rng, frames), packets_for(link, rng, frames)
     if levels := re.search(r"error=(\d)dB,step=(\d)", link.keywords.get("knowledge", "")):
         seen = 10 ** (rig.reported(gains, rng, *map(float, levels.groups())) / 10)
-    run = play(plan_of(loaded, "stress"), gains, packets and effcap.PacketTrace(*packets), seen, 1)
+    run = loaded.run(gains, traffic=packets and effcap.PacketTrace(*packets), seen=seen, seed=1)
     if link.signal == "curves":
         chances, lost = judge.chances_by_curves(run, gains, CURVES, SYMBOLS)[1], run.lost
         if abs(lost.sum() - chances.sum()) > 5 * math.sqrt(chances @ (1 - chances)) + 2:

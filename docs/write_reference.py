@@ -36,6 +36,9 @@ INNER = {
     *("low_snr_moments", "is_mutual_information", "quantiles", "long_run_variance", "k_factor", "in_band"),
     *("period", "at_equal_power", "without_memory"),
 }
+SHARED = {"to_dict", "to_dataframe"}
+DESCRIBED = {"Solution", "Design", "Simulation", "UsersSolution", "Cell", "Candidate"}
+"""Those whose members are explained here. The others' are in their source."""
 
 
 def signature(name: str, function: Any) -> str:
@@ -46,7 +49,7 @@ def signature(name: str, function: Any) -> str:
 
 
 def prose(text: str) -> str:
-    """A docstring as Markdown."""
+    """A docstring as Markdown, without its examples."""
     blocks = []
     for block in text.split("\n\n"):
         title, _, body = block.partition(":\n")
@@ -55,7 +58,7 @@ def prose(text: str) -> str:
             block = "\n".join(
                 f"- {'Raises ' * (title == 'Raises')}`{key}`: {' '.join(said.split())}" for key, said in items
             )
-        blocks.append(f"```python\n{block}\n```" if block.startswith(">>>") else block)
+        blocks += [block] * (not block.startswith(">>>"))
     return "\n\n".join(blocks)
 
 
@@ -84,18 +87,17 @@ def entry(name: str) -> str:
     if not is_class or (is_built and inspect.isfunction(thing.__init__)):
         parts.insert(1, f"```python\n{textwrap.fill(signature(name, thing), 110, subsequent_indent='    ')}\n```")
     found = {key.partition("(")[0]: (key, said) for key, said in reversed([*members(thing)] if is_class else [])}
-    shown = [pair for key, pair in reversed(found.items()) if not key.startswith("_") and key not in INNER]
+    shown = [pair for key, pair in reversed(found.items()) if not key.startswith("_") and key not in INNER | SHARED]
+    shown = [(key, said * (name in DESCRIBED)) for key, said in shown]
     lines = [f"- `{key}`: {' '.join(said.partition(chr(10) * 2)[0].split())}" for key, said in shown if said]
     if plain := [f"`{key}`" for key, said in shown if not said]:
-        lines.append(f"- {'Also ' * bool(lines)}{', '.join(plain)}")
-    return "\n\n".join([*parts, *["Members:", "\n".join(lines)] * bool(lines)])
+        lines.append(f"{'- Also' if lines else 'It has'} {', '.join(plain)}.")
+    return "\n\n".join([*parts, *["\n".join(lines)] * bool(lines)])
 
 
 def page() -> str:
     """The whole reference."""
-    about = (
-        "These are the names that later releases will keep. `make reference` writes this page from their docstrings."
-    )
+    about = "Later releases will keep these names. `help()` adds examples. Every result has `to_dict()` and `to_dataframe()`."
     parts = ["# Reference", about]
     for title, names in SECTIONS.items():
         parts += [f"## {title}", *map(entry, names.split())]

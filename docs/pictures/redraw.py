@@ -26,5 +26,11 @@ pictures["error-curves"] = plots.plot_error_curves(curves)
 with plots.style("column"):
     grid = effcap.sweep(["qpsk", "16qam"], ["nakagami:m=1:4:0.5", "rician:k_db=5"], snr_db=10, theta=1)
     plots.plot_sweep(grid).figure.savefig(HERE / "column.png", dpi=140)
+    pairs = [
+        [effcap.User(one, law, theta=0.5) for law in ("rayleigh", "rayleigh:omega=0.1")]
+        for one in ("gaussian", "16qam")
+    ]
+    regions = [effcap.capacity_region(pair, access=one, snr_db=15) for pair in pairs for one in ("noma", "tdma")]
+    plots.plot_region(regions).figure.savefig(HERE / "regions.png", dpi=140)
 for name, ax in pictures.items():
     ax.figure.savefig(HERE / f"{name}.png", dpi=90)

@@ -196,3 +196,16 @@ def test_a_bad_study_is_refused_before_any_work(cli, monkeypatch, text, typed, w
     Path("study.toml").write_text(f'{STUDY}fading = "awgn"\n{text}')
     cli(f"sweep study.toml {typed}", 2)
     assert words in cli.err
+
+
+@pytest.mark.parametrize("name", app.EXAMPLES)
+def test_help_leads_with_an_example_and_names_each_value(name, cli):
+    shown = cli(f"{name} --help")
+    assert shown.startswith(f"Example: effcap {name} ")
+    assert not re.search(r"\bSTR\b", shown)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(app.EXAMPLES.keys() - {"explore", "inspect"}))
+def test_the_example_in_the_help_runs(name, cli):
+    assert main([name, *app.EXAMPLES[name].split()]) == 0

@@ -47,7 +47,7 @@ def test_a_changed_file_outdates_its_link_and_other_settings_stay(page):
         return "snr_db,rate\n" + "".join(f"{snr + shift},{rate}\n" for snr, rate in ((0, 1), (6, 2), (14, 4)))
 
     def designed(text):
-        dropped(page, "modes.csv", text).get_by_text("Use it for a link").click()
+        dropped(page, "modes.csv", text).get_by_text("Use it as a link's signal").click()
         assert page.locator("#link-view .outdated .answer").count() == 1
         page.get_by_role("button", name="Design the link").click()
         return float(settled(page, "link").locator(".answer").inner_text().split()[0].replace("−", "-"))

@@ -87,7 +87,7 @@ def test_an_error_stands_beside_its_field_and_the_form_keeps_what_was_typed(page
     view.locator("[name=rate]").fill("123kbps")
     enter(view, "delay", "10")
     field = settled(page, "link").locator(".field", has=page.locator("[name=delay]"))
-    assert field.locator(".error").inner_text() == "--delay is '10', which has no unit; write it like 10ms"
+    assert field.locator(".error").inner_text() == "“Delay” is '10', which has no unit; write it like 10ms"
     assert [view.locator(f"[name={key}]").input_value() for key in ("rate", "delay")] == ["123kbps", "10"]
     assert view.locator(".outdated .answer").count() == 1
     enter(view, "delay", "10ms")
@@ -150,17 +150,21 @@ def test_a_hostile_file_stays_text_and_can_be_used(page, write):
     content = f"rsrp,{COLUMN}\n" + "".join(f"{one - 90:.2f},{other:.2f}\n" for one, other in levels)
     view = opened(page, "files")
     view.locator("[type=file]").set_input_files({"name": HOSTILE, "mimeType": "text/csv", "buffer": content.encode()})
-    assert "several columns could be the channel" in settled(page, "files").locator(".error:not(:empty)").inner_text()
+    assert "Which column is the channel?" in settled(page, "files").inner_text()
+    assert view.locator(".error:not(:empty), .notice.bad").count() == 0
     view.get_by_role("button", name=COLUMN).click()
     assert f"Read {HOSTILE}, column {COLUMN}" in settled(page, "files").inner_text()
     assert (
         """'./<img src=x onerror=alert(1)> '"'"'$(id)'"'"'.csv'"""
         in view.get_by_label("Command line", exact=True).inner_text()
     )
-    view.get_by_role("button", name="Use it for a policy").click()
+    view.get_by_role("button", name="Use it as a policy's channel").click()
     view, trace = settled(page, "policy"), effcap.read_trace(write(content), column=COLUMN)
     assert capacities(view)[0] == pytest.approx(
-        effcap.solve("qpsk", trace, snr_db=5, theta=0.5).effective_capacity, 1e-5
+        effcap.solve(
+            "qpsk", trace, snr_db=float(view.locator("[name=snr-db]").input_value()), theta=0.5
+        ).effective_capacity,
+        1e-5,
     )
     view.get_by_role("checkbox", name="AWGN").click()
     svg = downloaded(page, settled(page, "policy").get_by_label("Download Power against the gain as SVG")).read_text()
@@ -169,10 +173,10 @@ def test_a_hostile_file_stays_text_and_can_be_used(page, write):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["policy", "link", "files"])
+@pytest.mark.parametrize("name", ["policy", "link", "users", "cell", "files"])
 def test_every_control_is_labelled_and_a_phone_needs_no_sideways_scrolling(page, name):
-    page.set_viewport_size({"width": 360, "height": 700})
+    page.set_viewport_size({"width": 320, "height": 700})
     controls = opened(page, name).locator("input, select, textarea")
     assert controls.count() > 10
     assert controls.evaluate_all("all => all.filter(one => !one.labels.length && !one.ariaLabel).length") == 0
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate("document.documentElement.scrollWidth") == 320

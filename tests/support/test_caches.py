@@ -46,3 +46,15 @@ def test_results_show_users_text_as_text():
 
 def test_every_public_name_loads():
     assert all(getattr(effcap, name).__doc__ for name in effcap.__all__)
+
+
+def test_a_whole_job_has_one_share_that_never_falls(monkeypatch):
+    monkeypatch.setattr(progress, "_BRIEF", 0)
+    told = []
+    link = {"rate": 1e5, "violation": 1e-3, "bandwidth": 180e3, "frame": 1e-3, "path_loss_db": 110, "average_dbm": -12}
+    with progress.watched_by(lambda *state: told.append(state)):
+        effcap.design("qpsk", "rayleigh", find="delay", **link)
+    words, shares = zip(*told, strict=True)
+    assert list(shares) == sorted(shares)
+    assert any("design 3 of about 8" in one for one in words)
+    assert "best so far" in words[-1]

@@ -89,6 +89,8 @@ class ChannelFit(Displayed):
         Figure("warnings", None),
     )
 
+    _known_digits = 3
+
     def _remarks(self) -> list[str]:
         return [f"{text[0].upper()}{text[1:]}." for text in self.warnings]
 

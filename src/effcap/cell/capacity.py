@@ -10,7 +10,7 @@ from effcap.cell.drops import Drops, share_with_interval
 from effcap.cell.model import CellModel, PowerControl
 from effcap.cell.state import FRACTIONAL, LEAST
 from effcap.engine.scenario import SEARCH
-from effcap.support import options
+from effcap.support import options, progress
 from effcap.support.display import percent, rounded_down
 from effcap.support.errors import InfeasibleError, InputError
 from effcap.support.names import option
@@ -19,6 +19,7 @@ from effcap.traffic.framing import Arrivals
 MOST_USERS = int(options.USERS.allowed.high)  # type: ignore[union-attr]
 _LATE_PACKETS, _FEW_LATE, _FADES, _LEAST_FRAMES = 20, 5, 400, 4096  # of a user in a drop, at the target
 _SAMPLE, _FIRST_SAMPLE, _MOST_WORK, _USUAL_WORK = 1000, 125, 2e10, 1.5e8  # users in all drops; and their frames
+_USUAL_LOADS = 6
 _EAGERNESS, _SAME_SHARE = (math.inf, 8.0, 4.0, 2.0, 1.0), 0.005
 
 
@@ -103,19 +104,23 @@ def most_users(drops: Drops, count: int | None, goal: float) -> Load:
     def enough(users: int) -> int:
         return count or usual_drops(drops, users)
 
-    while True:
-        loads[users] = _decided(drops, users, enough(users), goal)
-        if loads[users].satisfied()[0] < goal and len(loads) == 1:
-            _require_enough_alone(drops, goal)
-        low, high = (users, high) if loads[users].satisfied()[0] >= goal else (low, users)
-        while high - low == 1:
-            if not low:
-                raise _too_few(drops.model, loads[1].satisfied()[0], goal)
-            load = loads[low] = extended(loads[low], drops, low, enough(low))
-            if load.satisfied()[0] >= goal:
-                return load
-            low, high = max((one for one in loads if one < low), default=0), low
-        users = min(math.ceil(1.6 * low), MOST_USERS) if high > MOST_USERS else (low + high) // 2
+    with progress.task("finding the most users", _USUAL_LOADS) as task:
+        while True:
+            loads[users] = _decided(drops, users, enough(users), goal)
+            if loads[users].satisfied()[0] < goal and len(loads) == 1:
+                _require_enough_alone(drops, goal)
+            low, high = (users, high) if loads[users].satisfied()[0] >= goal else (low, users)
+            while high - low == 1:
+                if not low:
+                    raise _too_few(drops.model, loads[1].satisfied()[0], goal)
+                load = loads[low] = extended(loads[low], drops, low, enough(low))
+                if load.satisfied()[0] >= goal:
+                    return load
+                low, high = max((one for one in loads if one < low), default=0), low
+            users = min(math.ceil(1.6 * low), MOST_USERS) if high > MOST_USERS else (low + high) // 2
+
+            task.total = max(task.total, len(loads) + 2)
+            task.advance(remark=f"trying {users:,} users" + f", best so far {low:,}" * (low > 0))
 
 
 def _require_enough_alone(drops: Drops, goal: float) -> None:

@@ -36,8 +36,7 @@ class Drops(NamedTuple):
         """For each pair of a drop's number and those of its users."""
         study, found = _Study(self._replace(executor=None), members, is_alone), dict[int, Outcome]()
         running = run_chunks(study, uuid.uuid4().hex, range(len(members)), self.executor, self.workers)
-        words = "each user alone" if is_alone else f"{len(members[0][1]):,} users" if members else ""
-        with progress.task(f"running drops of {words}", len(members)) as task, contextlib.closing(running):  # type: ignore[type-var]
+        with progress.task("running drops", len(members)) as task, contextlib.closing(running):  # type: ignore[type-var]
             for number, outcome in running:
                 found[number] = outcome
                 task.advance()

@@ -28,12 +28,29 @@ _COMMANDS = {
     "explore": "Open a live page in the browser.",
     "paper": "Redraw the paper's figures.",
 }
+_POINT = "--signal 16qam --fading rayleigh --snr-db 10 --theta 0.1"
+EXAMPLES = {
+    "solve": _POINT,
+    "compare": _POINT,
+    "efficiency": f"{_POINT} --circuit-power 1",
+    "design": "--rate 1Mbps --delay 10ms --violation 1e-5 --bandwidth 180kHz --frame 1ms --path-loss 110dB "
+    "--fading rayleigh",
+    "scenarios": "sensor --out mine.toml",
+    "users": "--fading rayleigh,rayleigh:omega=0.1 --theta 0.1,1 --weight 1,2 --snr-db 10 --access noma",
+    "cell": "xr-cell --users 8 --drops 10",
+    "simulate": f"{_POINT} --frames 1e6",
+    "inspect": "synthetic-log.csv --column SNR",
+    "sweep": "--signal qpsk,16qam --fading rayleigh --snr-db 0:20:5 --theta 0.1",
+    "explore": "--port 0",
+    "paper": "3 --out figures",
+}
 
 
 def _app() -> App:
     app = App(
         name="effcap",
         help="Optimal power control over fading channels for delay-sensitive traffic.",
+        help_prologue="Example: effcap design sensor",
         version=__version__,
         help_format="plaintext",
         default_parameter=Parameter(negative=()),
@@ -41,7 +58,13 @@ def _app() -> App:
         result_action="return_value",
     )
     for order, (name, summary) in enumerate(_COMMANDS.items()):
-        app.command(f"effcap.cli.{name}:{name}", name=name, help=summary, sort_key=order)
+        app.command(
+            f"effcap.cli.{name}:{name}",
+            name=name,
+            help=summary,
+            sort_key=order,
+            help_prologue=f"Example: effcap {name} {EXAMPLES[name]}",
+        )
     return app
 
 

@@ -6,7 +6,7 @@ import effcap
 from effcap.cli import output
 from effcap.cli.command import check_before_work, command
 from effcap.questions import cell as question
-from effcap.support import options
+from effcap.support import options, progress
 from effcap.support.option import Form, Option
 from effcap.support.settings import Settings
 
@@ -33,9 +33,15 @@ def cell(settings: Settings) -> None:
         check_before_work(settings, [*_KEYS, SCENARIO])
     arguments = question.asked(settings)
     with dask_executor(settings[CLUSTER]) if CLUSTER in settings else contextlib.nullcontext() as executor:
-        found = effcap.design_cell(**arguments, executor=executor)
-        has_curves = output.wants_plot(settings) and settings[VIEW] != "sinr"
-        compared = found.compare(question.loads_around(found.users) if has_curves else None)
+        with progress.task("running the cell", 3) as task:
+            found, has_curves = (
+                effcap.design_cell(**arguments, executor=executor),
+                output.wants_plot(settings) and settings[VIEW] != "sinr",
+            )
+            task.advance(1.5, "the other schedulers")
+            compared = found.compare(question.loads_around(found.users) if has_curves else None)
+            task.advance(remark="those who fail, alone")
+            found.fails_alone  # noqa: B018 - the report needs it
         output.emit(settings, found, found.signal, arguments["geometry"], found.traffic, schedulers=compared)
         output.plot(
             settings,

@@ -6,11 +6,17 @@ from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
+from effcap.support import units
 from effcap.support.errors import InputError
 from effcap.support.names import split_names
 from effcap.support.option import Form, Option
 from effcap.support.settings import Settings
 from effcap.support.source import FileIdentity
+
+_VALUE_NAMES: dict[Any, str] = {Form.WHOLE: "N", Form.OUTPUT: "FILE", units.RATIO: "DB", units.DECIBELS: "DB"}
+_VALUE_NAMES |= {units.TIME: "TIME", units.RATE: "RATE", units.FREQUENCY: "FREQUENCY", units.SIZE: "SIZE"}
+_VALUE_NAMES |= {units.SPEED: "SPEED", units.WATTS: "POWER", units.DBM: "POWER", units.FRACTION: "SHARE"}
+_VALUE_NAMES |= {units.ENERGY: "EFFICIENCY", units.STORED_ENERGY: "ENERGY"}
 
 
 def command(*listed: Option, positional: Option | None = None) -> Callable[[Callable[[Settings], None]], Any]:
@@ -45,9 +51,16 @@ def _named(name: str, option: Option, group: Group) -> inspect.Parameter:
     words = option.help if option.help.endswith(".") else f"{option.help}, as in {option.example}."
     more: dict[str, Any] = {"json_list": False, "n_tokens": 1} if option.form is Form.TEXTS else {}
     more |= {} if option.form in (Form.SWITCH, Form.TEXT, Form.OUTPUT) else {"allow_leading_hyphen": True}
+    more |= {} if option.form is Form.SWITCH else {"metavar": _value_name(option)}
     shown = Parameter(help=words + _default_words(option), group=group, show_default=False, **more)
     default = inspect.Parameter.empty if option.required else False if kind is bool else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, shown])
+
+
+def _value_name(option: Option) -> str:
+    if isinstance(option.form, units.Dimension):
+        return _VALUE_NAMES.get(option.form, "NUMBER")
+    return _VALUE_NAMES.get(option.form) or option.name.rpartition("_")[2].upper()
 
 
 def _default_words(option: Option) -> str:

@@ -4,7 +4,7 @@ import effcap
 from effcap.cli import output
 from effcap.cli.command import check_before_work, command
 from effcap.questions import link
-from effcap.support import options
+from effcap.support import options, progress
 from effcap.support.option import Form, Option
 from effcap.support.settings import Settings
 
@@ -21,6 +21,7 @@ SCENARIO = Option(
     "A TOML file whose keys are these options, or a name from `effcap scenarios`. Options given here replace its own.",
     form=Form.INPUT,
 )
+_LONG = (options.SAVE, options.EXPLAIN, options.CONTROLLER)
 _KEYS = (
     *link.OPTIONS,
     options.EXPLAIN,
@@ -42,14 +43,20 @@ def design(settings: Settings) -> None:
         _add_scenario(settings)
     output.check_export(settings)
     question = link.asked(settings)
-    ranking = link.ranked(settings, question, settings[options.EXPLAIN] or settings[options.JSON])
-    best, view = ranking.best, settings[VIEW] if output.wants_plot(settings) else None
-    saved, budget = output.export(settings, best), effcap.explain(best) if settings[options.EXPLAIN] else None
-    if budget:
-        compare(best)
-    controller = None
-    if options.CONTROLLER in settings:
-        controller = effcap.save_controller(best, settings[options.CONTROLLER], **link.controller_keywords(settings))
+    with progress.task("designing", 1 + sum(one in settings for one in _LONG)) as task:
+        ranking = link.ranked(settings, question, settings[options.EXPLAIN] or settings[options.JSON])
+        best, view = ranking.best, settings[VIEW] if output.wants_plot(settings) else None
+        task.advance(options.SAVE in settings, "the table")
+        saved, budget, controller = output.export(settings, best), None, None
+        if settings[options.EXPLAIN]:
+            task.advance(remark="where the decibels go")
+            budget = effcap.explain(best)
+            compare(best)
+        if options.CONTROLLER in settings:
+            task.advance(remark="the controller")
+            controller = effcap.save_controller(
+                best, settings[options.CONTROLLER], **link.controller_keywords(settings)
+            )
     output.emit(
         settings,
         ranking,

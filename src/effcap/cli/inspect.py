@@ -49,5 +49,5 @@ def inspect(settings: Settings) -> None:
         raise InputError(
             "--plot and --plot-data draw a trace or a constellation, error curves or traffic; this file holds neither"
         )
-    output.emit(settings, report, thing)
+    output.emit(settings, report, thing, is_about_the_file=True)
     output.plot(settings, lambda plots: getattr(plots, picture)(thing))

@@ -16,21 +16,27 @@ def _sources(inputs: Iterable[Any]) -> list[Any]:
     return list({id(source): source for source in sources if source is not None}.values())
 
 
-def emit(settings: Settings, result: Displayed, *inputs: Any, **extras: Displayed | None) -> None:
-    """Print `result`, with how each of `inputs` was read, and `extras` after it or under their names."""
+def emit(
+    settings: Settings, result: Displayed, *inputs: Any, is_about_the_file: bool = False, **extras: Displayed | None
+) -> None:
+    """Print `result`, then `extras`, which JSON has under their names, and how each of `inputs` was read."""
     more = {name: extra for name, extra in extras.items() if extra is not None}
     if settings[options.JSON]:
         document = result.to_dict() | jsonable({"sources": _sources(inputs), **more})
         print(json.dumps(document, indent=2, allow_nan=False))
         return
-    emit_sources(*inputs)
-    print("\n\n".join(map(as_text, (result, *more.values()))))
+    texts, read = list(map(as_text, (result, *more.values()))), _read(inputs)
+    print("\n\n".join([*read, *texts] if is_about_the_file else [*texts, *read]))
+
+
+def _read(inputs: Iterable[Any]) -> list[str]:
+    return [f"Read {printable(source.summary)}." for source in _sources(inputs)]
 
 
 def emit_sources(*inputs: Any) -> None:
     """Say what was read from each file."""
-    for source in _sources(inputs):
-        print(f"Read {printable(source.summary)}.\n")
+    for line in _read(inputs):
+        print(f"{line}\n")
 
 
 def emit_json_rows(heads: Sequence[str], rows: Iterable[Sequence[Any]], *inputs: Any) -> None:

@@ -14,7 +14,7 @@ from effcap.files.formats.opening import DataFile, reading
 from effcap.files.formats.table import Hints
 from effcap.files.inspection import inspect_thing
 from effcap.files.named import reading_keywords
-from effcap.files.policies.saving import holds_policy
+from effcap.files.policies.saving import holds_policy, load_policy
 from effcap.files.roles import names_channel
 from effcap.files.traffic import captures
 from effcap.plots.canvas import new_axes
@@ -48,7 +48,7 @@ def show(request: Request) -> dict[str, Any]:
     """All that `effcap inspect` prints and draws, and the settings that read it alike in another view."""
     file, name, settings = _file(request), request.typed.get(FILE.flag, ""), request.without([FILE]).settings()
     if holds_policy(file):
-        raise InputError(f"{file.name} is a saved policy, which the page does not open; run it with effcap simulate")
+        return _policy(file, name)
     thing = contents.contents_of(settings, file)
     settings.ignore_the_rest()
     report = inspect_thing(thing)
@@ -57,14 +57,37 @@ def show(request: Request) -> dict[str, Any]:
     )
     used = [one for one in contents.OPTIONS if one is not contents.KIND and one in settings]
     carried = {key_of(_RENAMED.get(role, {}).get(one, one)): settings.peek(one) for one in used}
+    reading = {key: text if isinstance(text, list) else [text] for key, text in carried.items()}
     return as_parts(report) | {
+        "reading": reading,
+        "mean_snr_db": round(thing.mean_db, 2) if thing.source.is_snr and getattr(thing, "mean_db", 0) else None,
+        "is_flat_log": isinstance(thing, effcap.Trace),
         "summary": f"Read {thing.source.summary}.",
         "charts": _charts(thing, report.to_dict()["kind"]),
         "role": role,
         "replaces": list(map(key_of, _REPLACED[role])),
-        "settings": {key: text if isinstance(text, list) else [text] for key, text in (carried | {role: name}).items()},
+        "settings": reading | {role: [name]},
         "command": recipes.command(f"inspect {shlex.quote(name)}", request.typed, contents.OPTIONS),
         "python": f"import effcap\n\n{role} = {recipes.reader(thing, name, reading_keywords(settings, used))}",
+    }
+
+
+def _policy(file: DataFile, name: str) -> dict[str, Any]:
+    """A saved policy or controller, with its picture if it has one."""
+    saved, charts = load_policy(file), []
+    if not isinstance(saved, effcap.FirmwareTable | effcap.Controller):
+        with contextlib.suppress(InputError):  # the file may not hold its channel
+            charts = charts_of(
+                (plots.plot_users if isinstance(saved, effcap.UsersSolution) else plots.plot_policy)(saved)
+            )
+    kind = "controller" if isinstance(saved, effcap.Controller) else "policy"
+    made_for = f" for {saved.signal.name} on {saved.fading.name}" if hasattr(saved, "signal") else ""
+    return as_parts(saved) | {
+        "summary": f"Read {name}: a saved {kind}{made_for}.",
+        "charts": charts,
+        "role": "policy",
+        "command": f"effcap simulate {shlex.quote(name)}",
+        "python": f"import effcap\n\npolicy = effcap.load_policy({name!r})\nprint(policy)",
     }
 
 

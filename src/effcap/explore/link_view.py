@@ -61,18 +61,36 @@ def show(request: Request) -> dict[str, Any]:
         one.source for one in (*question.signals, question.fading, best.shadowing, best.traffic) if one and one.source
     ]
     return {
-        "answer": {"label": sought.label, "value": getattr(best, best.found), "unit": sought.unit.strip("1")},
+        "answer": {
+            "label": sought.label,
+            "value": getattr(best, best.found),
+            "unit": sought.unit.strip("1"),
+            "text": parts["figures"][0][1],
+        },
         "about": f"{as_shown(best.signal)} with the {best.policy} policy",
-        "figures": parts["figures"],
+        "figures": parts["figures"][1:],
         "remarks": [text for text in parts["remarks"] if not text.startswith("Assumes ")],
         "assumptions": [*(f"read {source.summary}" for source in read), *best.assumptions],
         "ranking": as_parts(ranking),
         "charts": charts,
+        "notes": _about_measured_levels(question),
         "left_out": left_out,
         "command": recipes.command("design", request.typed, link.OPTIONS, "--explain"),
         "python": _python(request, question, ranking),
         "scenario": recipes.scenario(request.typed),
     }
+
+
+def _about_measured_levels(question: link.Asked) -> list[str]:
+    logs: list[Any] = [
+        one for one in (question.fading, question.keywords.get("shadowing")) if one and one.source and one.source.is_snr
+    ]
+    return [
+        f"the mean SNR of {log.name}, {log.mean_db:.1f} dB, is not used: --path-loss sets the level. To use it, give "
+        "--measured-at instead"
+        for log in logs
+        if getattr(log, "mean_db", 0) and "measured_at_dbm" not in question.keywords
+    ]
 
 
 def _python(request: Request, question: link.Asked, ranking: Ranking) -> str:

@@ -22,6 +22,7 @@ from effcap.support.errors import EffcapError, InputError, muted
 from effcap.support.settings import Settings
 
 _THETAS, _SNRS_DB = np.geomspace(1e-3, 100, 26), np.linspace(-10, 30, 21)
+_TALLEST = 10  # times the mean power: a rare peak beyond it leaves the chart, and the table gives it
 _CAPACITY = "Effective capacity (bit/s/Hz)"
 _FIGURES = {
     "effective_capacity": "Capacity (bit/s/Hz)",
@@ -53,7 +54,7 @@ def _gains_for(fading: Any) -> Any:
 def _curve(request: Request, names: tuple[str, ...]) -> _Curve:
     """Options for reading go only to a curve that has such a file."""
     own = request._replace(typed=request.typed | {one.flag: name for one, name in zip(COMPARED, names, strict=True)})
-    parts = []
+    own, parts = own.with_readings(), []
     for option, reading in ((options.SIGNAL, options.SIGNAL_READING), (options.FADING, options.FADING_OPTIONS)):
         own = own if own.typed[option.flag] in own.paths else own.without(reading)
         texts = {one.flag: own.texts[one.flag] for one in (option, *reading) if one.flag in own.typed}
@@ -67,7 +68,7 @@ def _curve(request: Request, names: tuple[str, ...]) -> _Curve:
 def _curves(request: Request) -> tuple[list[_Curve], list[str]]:
     """Those that can be solved, and why the others cannot."""
     if missing := [one.flag for one in (*COMPARED, options.THETA) if one.flag not in request.typed]:
-        raise InputError(f"{missing[0]} is needed")
+        raise InputError(f"{missing[0]} is needed", missing[0])
     cases = list(itertools.product(*(request.typed[one.flag] for one in COMPARED)))
     if len(cases) > limits.CURVES:
         raise InputError(f"these choices make {len(cases)} curves; the page draws at most {limits.CURVES}")
@@ -97,8 +98,17 @@ def show(request: Request) -> dict[str, Any]:
         "table": grid(["Curve", *_FIGURES.values()], rows),
         "charts": [*_against_the_gain(curves, names), *_capacities(curves, names)],
         "left_out": left_out,
+        "notes": _about_measured_levels(curves),
         **_recipes(curves),
     }
+
+
+def _about_measured_levels(curves: list[_Curve]) -> list[str]:
+    return [
+        f"the mean SNR of {log.name}, {log.mean_db:.2f} dB, is not used: --snr-db sets the level. Empty that to use it"
+        for log, snr_db in dict.fromkeys((curve.solution.fading, curve.solution.snr_db) for curve in curves)
+        if log.source and log.source.is_snr and abs(getattr(log, "mean_db", snr_db) - snr_db) > 0.01
+    ]
 
 
 def _against_the_gain(curves: list[_Curve], names: list[str]) -> list[Chart]:
@@ -110,9 +120,8 @@ def _against_the_gain(curves: list[_Curve], names: list[str]) -> list[Chart]:
         powers.append(series(names[index], levels, solution.power(gains), **look))
         rates.append(series(names[index], levels, solution.rate(gains), **look))
     mean = max((solution.average_power for _, solution in flat), default=0.0)
-    top, gain = _top(powers), axis("Power gain (dB)", False, _span(powers))
-    is_log = top > 40 * mean > 0
-    power = axis("Power (× noise power)", is_log, (10 ** math.floor(math.log10(mean) - 1.5) if is_log else 0, top))
+    gain = axis("Power gain (dB)", False, _span(powers))
+    power = axis("Power (× noise power)", False, (0, _top(powers, _TALLEST * mean or math.inf)))
     rate = axis("Rate (bit/s/Hz)", False, (0, _top(rates)))
     return [
         {"title": "Power against the gain", "x": gain, "y": power, "series": powers},
@@ -124,9 +133,10 @@ def _span(lines: list[dict[str, Any]]) -> tuple[float, float] | None:
     return (min(one["x"][0] for one in lines), max(one["x"][-1] for one in lines)) if lines else None
 
 
-def _top(lines: list[dict[str, Any]]) -> float:
+def _top(lines: list[dict[str, Any]], most: float = math.inf) -> float:
     """A round number, so that an axis mostly stands still while its curves move."""
     peak = 1.03 * max((np.max(one["y"], where=np.isfinite(one["y"]), initial=0) for one in lines), default=0) or 1
+    peak = min(peak, most)
     decade = 10 ** math.floor(math.log10(peak))
     return float(next(decade * step for step in (1.5, 2.5, 4, 6, 10) if decade * step >= peak))
 
@@ -145,14 +155,15 @@ def _capacities(curves: list[_Curve], names: list[str]) -> list[Chart]:
                 capacities = effcap.solve(one.signal, one.fading, **changed).effective_capacity
                 lines.append(series(names[index], values, capacities, colour=index, dash=index // 4))
                 task.advance()
-            here = np.array([(getattr(own.solution, key), own.solution.effective_capacity) for own in curves])
-            marks = series("At the sliders", here[:, 0], here[:, 1], "points", colour=list(range(len(curves))), sizes=9)
+            for index, (_, one, _) in enumerate(curves):
+                here = [getattr(one, key)], [one.effective_capacity]
+                lines.append(series(f"{names[index]}, at the sliders", *here, "points", colour=index, sizes=9))
             charts.append(
                 {
                     "title": title,
                     "x": x,
-                    "y": axis(_CAPACITY, False, (0, _top([*lines, marks]))),
-                    "series": [*lines, marks],
+                    "y": axis(_CAPACITY, False, (0, _top(lines))),
+                    "series": lines,
                 }
             )
     return charts

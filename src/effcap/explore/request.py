@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import effcap
-from effcap.explore.forms import Typed, with_paths
+from effcap.explore.forms import FORMS, Typed, in_labels, with_paths
 from effcap.files.policies.firmware_tables import companion_of
 from effcap.support.option import Option
 from effcap.support.settings import Settings
@@ -18,6 +18,16 @@ class Request(NamedTuple):
     view: str
     typed: Typed
     paths: dict[str, str]
+    readings: dict[str, Typed]
+    """By upload: the options that it is read with."""
+
+    def with_readings(self) -> "Request":
+        """With those of each upload that it names. What was typed in the view itself wins."""
+        own = [text for text in self.typed.values() if isinstance(text, str)]
+        known, added = {option.flag for option in FORMS[self.view]}, Typed()
+        for name in (name for name in self.readings if any(text == name or name in text.split(",") for text in own)):
+            added |= {flag: text for flag, text in self.readings[name].items() if flag in known}
+        return self._replace(typed=self.typed | {flag: text for flag, text in added.items() if flag not in self.typed})
 
     def without(self, unused: Iterable[Option]) -> "Request":
         """Less these options."""
@@ -34,10 +44,10 @@ class Request(NamedTuple):
         return Settings(self.texts)
 
     def worded(self, message: str) -> str:
-        """With uploads called by their names."""
+        """With uploads called by their names, and options by their labels."""
         for name, path in self.paths.items():
             message = message.replace(path, name)
-        return message
+        return in_labels(self.view, message)
 
 
 def scratch_folder() -> "tempfile.TemporaryDirectory[str]":

@@ -53,7 +53,12 @@ class _Site:
                 await asyncio.gather(*(process.close() for process in self._processes.values()))
 
     def about(self, _: Request) -> Response:
-        fixed = {"version": __version__, "scenarios": _scenarios(), "file_bytes": limits.FILE_BYTES}
+        fixed = {
+            "version": __version__,
+            "scenarios": _scenarios("design", "link"),
+            "cells": _scenarios("cell", "cell"),
+            "file_bytes": limits.FILE_BYTES,
+        }
         views = {view: forms.described(view) for view in forms.FORMS}
         return JSONResponse(fixed | {"forms": views} | self._uploads.listed())
 
@@ -75,7 +80,8 @@ class _Site:
         except (ValueError, KeyError, TypeError, RecursionError):
             raise Refused("a job is JSON with a view, an action and settings") from None
         paths = {name: str(path) for name, path in self._uploads.paths.items()}
-        job = Job({"view": view, "action": action, "typed": forms.checked(view, settings, paths), "paths": paths})
+        typed, readings = forms.checked(view, settings, paths), forms.checked_readings(sent.get("readings", {}), paths)
+        job = Job({"view": view, "action": action, "typed": typed, "paths": paths, "readings": readings})
         process.submit(job)
         ended = [own.id for own in self._jobs.values() if own.ended.is_set()]
         self._jobs = {key: own for key, own in self._jobs.items() if key not in ended[:-_KEPT]} | {job.id: job}
@@ -104,7 +110,7 @@ def _length_of(request: Request) -> int:
 
 
 @functools.cache
-def _scenarios() -> list[dict[str, Any]]:
+def _scenarios(command: str, view: str) -> list[dict[str, Any]]:
     from effcap.files.scenarios import shipped, summary_of
     from effcap.files.settings_files import read_settings
 
@@ -112,9 +118,9 @@ def _scenarios() -> list[dict[str, Any]]:
         {
             "name": name,
             "summary": summary_of(path),
-            "settings": {flag[2:]: [str(text)] for flag, text in read_settings(path, forms.FORMS["link"]).items()},
+            "settings": {flag[2:]: [str(text)] for flag, text in read_settings(path, forms.FORMS[view]).items()},
         }
-        for name, path in shipped().items()
+        for name, path in shipped(command).items()
     ]
 
 

@@ -11,18 +11,21 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
-from effcap.explore import files_view, link_view, policy_view
+from effcap.explore import cell_view, files_view, link_view, policy_view, users_view
 from effcap.explore.forms import field_of
 from effcap.explore.request import Request
 from effcap.support import progress
 from effcap.support.display import jsonable
-from effcap.support.errors import EffcapError, EffcapWarning, InputError
+from effcap.support.errors import EffcapError, EffcapWarning, InfeasibleError, InputError
 
 _ACTIONS: dict[str, Mapping[str, Callable[[Request], dict[str, Any]]]] = {
     "policy": policy_view.ACTIONS,
     "link": link_view.ACTIONS,
+    "users": users_view.ACTIONS,
+    "cell": cell_view.ACTIONS,
     "files": files_view.ACTIONS,
 }
+_SENTENCES = ("remarks", "assumptions", "left_out", "notes")
 _REPORT_INTERVAL = 0.1  # seconds
 
 
@@ -31,17 +34,23 @@ def answer(request: Request, action: str) -> dict[str, Any]:
     try:
         if action not in _ACTIONS[request.view]:
             raise InputError(f"the {request.view} view cannot {action!r}")
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, progress.task("", 1):
             warnings.simplefilter("always", EffcapWarning)
-            result = _ACTIONS[request.view][action](request)
+            result = _ACTIONS[request.view][action](request.with_readings())
+        result |= {key: list(map(request.worded, result[key])) for key in _SENTENCES if key in result}
         said = [str(one.message) for one in caught if issubclass(one.category, EffcapWarning)]
         return {"state": "done", "result": result, "warnings": list(dict.fromkeys(map(request.worded, said)))}
     except progress.Cancelled:
         return {"state": "cancelled"}
     except EffcapError as error:
         message = request.worded(str(error))
-        field = field_of(request.view, error.argument) if isinstance(error, InputError) else None
-        return {"state": "failed", "message": message, "field": field}
+        field = field_of(request.view, error.argument, str(error)) if isinstance(error, InputError) else None
+        return {
+            "state": "failed",
+            "message": message,
+            "field": field,
+            "is_infeasible": isinstance(error, InfeasibleError),
+        }
     except Exception as error:  # the page must get an answer, and the terminal gets the details
         traceback.print_exc()
         return {
@@ -53,13 +62,13 @@ def answer(request: Request, action: str) -> dict[str, Any]:
 class _Reporter:
     def __init__(self, job: str, replies: TextIO, cancelled: set[str]) -> None:
         self._job, self._replies, self._cancelled, self._lock = job, replies, cancelled, threading.Lock()
-        self._told = 0.0
+        self._told, self._last = 0.0, ""
 
     def __call__(self, description: str, share: float) -> None:
         if self._job in self._cancelled:
             raise progress.Cancelled
-        if time.monotonic() > self._told + _REPORT_INTERVAL or share == 0:
-            self._told = time.monotonic()
+        if time.monotonic() > self._told + _REPORT_INTERVAL or description != self._last:
+            self._told, self._last = time.monotonic(), description
             self.reply(" ", {"state": "running", "task": description, "share": share})
 
     def reply(self, mark: str, state: dict[str, Any]) -> None:
@@ -90,7 +99,9 @@ def main() -> None:
     while job := jobs.get():
         reporter = _Reporter(job["id"], replies, cancelled)
         with progress.watched_by(reporter):
-            reporter.reply(".", answer(Request(job["view"], job["typed"], job["paths"]), job["action"]))
+            reporter.reply(
+                ".", answer(Request(job["view"], job["typed"], job["paths"], job["readings"]), job["action"])
+            )
         cancelled.discard(job["id"])
 
 

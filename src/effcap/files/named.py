@@ -1,7 +1,6 @@
 """Signals and channels that are given as either a name or a file's path."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from effcap.signals.base import Signal
 from effcap.signals.registry import as_signal, decorate
 from effcap.support import options
 from effcap.support.errors import InputError, about
-from effcap.support.names import flagged_as, split_names
+from effcap.support.names import flagged_as, lists_levels, split_names
 from effcap.support.option import Option
 from effcap.support.settings import Settings
 from effcap.traffic.base import Traffic
@@ -68,10 +67,9 @@ def geometry_or_file(geometry: Any, reading: Callable[[], dict[str, Any]] = dict
     """The log in a file, whose `reading` options are asked for only then; or else the argument, once it is checked."""
     from effcap.cell.geometry import as_geometry
 
-    is_listed = isinstance(geometry, str) and re.fullmatch(r"[-+−\d\s.,dB]+", geometry)
     return (
         fading_or_file(geometry, **reading())
-        if not is_listed and is_path(geometry, as_geometry)
+        if not lists_levels(geometry) and is_path(geometry, as_geometry)
         else as_geometry(geometry)
     )
 

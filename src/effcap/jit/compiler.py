@@ -35,7 +35,7 @@ def _type_of(value: Any) -> Any:
 
 @functools.cache
 def _explain_wait() -> None:
-    announce("compiling for this larger job, only once on this machine: about 20 s for the solver, less for the rest")
+    announce("compiling loops that no earlier job has needed, for up to 20 s each; they are kept for jobs of this kind")
 
 
 def machine_code(

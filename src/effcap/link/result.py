@@ -23,7 +23,7 @@ from effcap.queueing.simulation import Simulation
 from effcap.signals.base import Signal
 from effcap.support import options, units
 from effcap.support.caching import computed_once
-from effcap.support.display import Displayed, Figure, jsonable, rounded_down, show
+from effcap.support.display import Displayed, Figure, in_units, jsonable, rounded_down
 from effcap.support.errors import InputError, warn
 from effcap.support.names import with_option
 from effcap.support.source import source_warnings
@@ -130,9 +130,9 @@ class Design(WithLosses, Displayed):
         Figure("delay", "Delay", "s"),
         Figure("buffer", "Buffer", "bits"),
         Figure("violation", "Violation allowed"),
-        Figure("measured_violation", "Violation measured"),
-        Figure("replay_violation", "Violation on the record"),
-        Figure("predicted_violation", "Violation predicted"),
+        Figure("measured_violation", "Violation measured", digits=2),
+        Figure("replay_violation", "Violation on the record", digits=2),
+        Figure("predicted_violation", "Violation predicted", digits=3),
         Figure("average_dbm", "Average power", "dBm"),
         Figure("fit_range_dbm", "Its range, from the fit", "dBm"),
         Figure("edge_dbm", "Average power at the edge", "dBm"),
@@ -214,14 +214,17 @@ class Design(WithLosses, Displayed):
         }
         return super().to_dict() | jsonable(extras)  # type: ignore[no-any-return]
 
+    @property
+    def _known_digits(self) -> int:
+        return 4 if self.confirmation is None and self.fit is None else 3
+
     def _rows(self) -> list[tuple[str, str]]:
-        sought = options.ARGUMENTS[self.found]
-        first = [(sought.label, f"{show(getattr(self, self.found))} {sought.unit}")]
-        return (
-            first * (self.found in ("path_loss_db", "bandwidth"))
-            + self._own_rows()
-            + (self.fit._rows()[2:] if self.fit else [])
-        )
+        """The answer comes first, and then the powers."""
+        sought, rows = options.ARGUMENTS[self.found], self._own_rows()
+        label = next(one.label for one in self._FIGURES if one.attribute == self.found) or sought.label
+        first = {label: in_units(getattr(self, self.found), sought.unit.strip("1"), self._known_digits)}
+        first |= {label: text for label, text in rows if text.endswith("dBm")}
+        return list((first | dict(rows)).items()) + (self.fit._rows()[2:] if self.fit else [])
 
     def _own_rows(self) -> list[tuple[str, str]]:
         unseen = self.confirmation is not None and not self.confirmation.tail(self.requirement.deadline).observed[0]

@@ -32,9 +32,11 @@ CAPACITIES = options.USER_CAPACITY.variant(
 )
 ACCESSES = options.ACCESS.variant(help="tdma, noma or fixed. A region takes several.", choices=())
 REGION = Option("region", "Trace the capacity region of two users.", form=Form.SWITCH, label="Capacity region")
-VERSUS = Option("versus", "Also trace the regions in which both users have this signal", "qpsk", label="Versus signals")
-_NUMBERS = (THETAS, WEIGHTS, BUDGETS, CAPACITIES)
-OPTIONS = (SIGNALS, FADINGS, *_NUMBERS, ACCESSES, options.TB, REGION, options.REGION_POINTS, VERSUS)
+VERSUS = Option(
+    "versus", "Also trace the regions in which both users have this signal", "qpsk", Form.INPUT, label="Versus signals"
+)
+PER_USER = (THETAS, WEIGHTS, BUDGETS, CAPACITIES)
+OPTIONS = (SIGNALS, FADINGS, *PER_USER, ACCESSES, options.TB, REGION, options.REGION_POINTS, VERSUS)
 
 
 def read_users_file(path: Path, known: tuple[Option, ...]) -> dict[str, Any]:
@@ -54,7 +56,7 @@ def users_of(settings: Settings) -> tuple[list["User"], float | None]:
     if missing := [one.flag for one in (FADINGS, THETAS) if one not in settings]:
         raise InputError(f"users need {' and '.join(missing)}", missing[0])
     given: dict[Option, list[Any]] = {one: split_names([settings[one]]) for one in (SIGNALS, FADINGS)}
-    for option in (one for one in _NUMBERS if one in settings):
+    for option in (one for one in PER_USER if one in settings):
         with about(option.flag):
             values = option.parse_axis(settings.text(option))
         given[option] = values if isinstance(values, list) else [values]

@@ -95,6 +95,8 @@ class Simulation(WithLosses, Displayed):
         *(Figure(name, None) for name in ("tb", "frame", "warnings")),
     )
 
+    _known_digits = 4
+
     @property
     def peak_power(self) -> float | None:
         """The greatest power that was sent. This and the next five need traffic, or a policy that sees the queue."""

@@ -62,6 +62,8 @@ class Solution(WithLosses, Displayed):
     _policy: GainPolicy
 
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
+        Figure("effective_capacity", "Effective capacity", "bit/s/Hz"),
+        Figure("standard_error", "Its standard error", "bit/s/Hz", digits=2),
         Figure("signal", "Signal"),
         Figure("fading", "Fading"),
         Figure("policy", "Policy"),
@@ -69,8 +71,6 @@ class Solution(WithLosses, Displayed):
         Figure("peak_db", "Power cap", "dB"),
         Figure("theta", "QoS exponent theta", "per bit"),
         Figure("tb", "Frame length TB", "symbols"),
-        Figure("effective_capacity", "Effective capacity", "bit/s/Hz"),
-        Figure("standard_error", "Its standard error", "bit/s/Hz"),
         Figure("mean_rate", "Mean rate", "bit/s/Hz"),
         Figure("average_power", "Average power", _NOISE),
         Figure("peak_power", "Peak power", _NOISE),

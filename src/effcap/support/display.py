@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import pandas
 
 Grid: TypeAlias = Sequence[Sequence[str]]
+_LARGE, _SMALL = {1e9: "G", 1e6: "M", 1e3: "k", 1.0: ""}, {1.0: "", 1e-3: "m", 1e-6: "u"}
+_PREFIXES = {"bit/s": _LARGE, "Hz": _LARGE, "bit/J": _LARGE, "s": _SMALL, "W": _SMALL}
 
 
 class Figure(NamedTuple):
@@ -53,6 +55,15 @@ def show(value: Any, digits: int = 6) -> str:
         if isinstance(value, float)
         else printable(getattr(value, "name", value))
     )
+
+
+def in_units(value: float, unit: str, digits: int) -> str:
+    """With the prefix that suits it, as in `1.2 Mbit/s`. Decibels get two decimals fewer than `digits`."""
+    if unit.startswith("dB"):
+        return f"{round(value, digits - 2) + 0.0:.{digits - 2}f} {unit}"
+    sizes = _PREFIXES.get(unit, {1.0: ""})
+    size = next((size for size in sizes if abs(value) >= 0.9995 * size), [*sizes][-1] if value else 1.0)
+    return f"{show(value / size, digits)} {sizes[size]}{unit}".rstrip()
 
 
 def percent(share: float) -> str:
@@ -113,12 +124,24 @@ class Displayed:
 
     _FIGURES: ClassVar[tuple[Figure, ...]]
 
+    @property
+    def _known_digits(self) -> int | None:
+        """For a result in everyday units: the significant digits that its figures are good to."""
+        return None
+
+    def _shown(self, figure: Figure, value: Any) -> str:
+        if (
+            (digits := self._known_digits) is None
+            or not isinstance(value, float | tuple)
+            or isinstance(value, UpperLimit)
+        ):
+            return f"{show(value, figure.digits)} {figure.unit}".rstrip()
+        return " to ".join(in_units(float(one), figure.unit, min(digits, figure.digits)) for one in np.ravel(value))
+
     def _rows(self) -> list[tuple[str, str]]:
         values = ((figure, getattr(self, figure.attribute)) for figure in self._FIGURES)
         return [
-            (figure.label, f"{show(value, figure.digits)} {figure.unit}".rstrip())
-            for figure, value in values
-            if figure.label and value is not None
+            (figure.label, self._shown(figure, value)) for figure, value in values if figure.label and value is not None
         ]
 
     def _grids(self) -> list[Grid]:

@@ -109,6 +109,11 @@ def with_option(name: str, **options: object) -> str:
     return f"{name}{',' if ':' in name else ':'}{','.join(spelt)}" if options else name
 
 
+def lists_levels(text: object) -> bool:
+    """Whether it is numbers between commas, perhaps in dB, and so no name or path."""
+    return isinstance(text, str) and bool(re.fullmatch(r"[-+−\d\s.,dB]+", text))
+
+
 def split_names(texts: Iterable[str], *, looks_for_files: bool = True) -> list[str]:
     """The names in comma-separated lists. A piece such as `omega=2`, or a number, belongs to the name before it."""
     found: list[str] = []

@@ -14,11 +14,12 @@ export function current() {
 }
 
 // A draft, such as a slider in motion, is replaced by what follows it. So going back skips it.
-export function remember(view, settings, isDraft) {
+// So is a step with the same `run`, such as one of several presses of an arrow key.
+export function remember(view, settings, isDraft, run = null) {
   const hash = hashOf(view, settings);
   if (current().view !== view || (isDraft && hash === location.hash)) return;
-  const replaces = history.state?.isDraft || hash === location.hash;
-  history[replaces ? "replaceState" : "pushState"]({ isDraft }, "", hash);
+  const replaces = history.state?.isDraft || hash === location.hash || (run && history.state?.run === run);
+  history[replaces ? "replaceState" : "pushState"]({ isDraft, run }, "", hash);
   dispatchEvent(new Event("remembered"));
 }
 

@@ -4,7 +4,7 @@ import { button, download, el, fill } from "./dom.js";
 
 const DASHES = ["solid", "dash", "dot"];
 const AT_ONCE = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "autosize" };
 
 // Plotly reads tags in any text.
 const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -61,7 +61,8 @@ function axis({ label, is_log, limits }) {
   };
 }
 
-function layout(chart, hasLegend) {
+// `zoom` has the ranges that the user chose, by axis.
+function layout(chart, hasLegend, zoom) {
   const { card, soft, text } = theme();
   const built = {
     xaxis: axis(chart.x), yaxis: axis(chart.y), paper_bgcolor: card, plot_bgcolor: card, showlegend: hasLegend,
@@ -83,10 +84,22 @@ function layout(chart, hasLegend) {
     Object.assign(built.xaxis, { range: [low - 0.2 * span, high + 0.15 * span], autorange: false });
     built.margin.r = 62;
   }
+  for (const [name, range] of Object.entries(zoom)) if (built[name]) Object.assign(built[name], { range: [...range], autorange: false });
   return built;
 }
 
-function asCsv(chart) {
+function inLines(parts, width) {
+  const lines = [""];
+  for (const part of parts) {
+    if (lines.at(-1) && lines.at(-1).length + part.length > width) lines.push("");
+    lines[lines.length - 1] += `${part};  `;
+  }
+  return lines.map((line) => line.trim());
+}
+
+const slug = (text) => text.replace("θ", "theta").toLowerCase().replace(/-(?=\d)(?<![a-z\d]-)/g, "minus").replace(/[^a-z0-9.]+/g, "-").replace(/^[-.]+|[-.]+$/g, "");
+
+function asCsv(chart, caption) {
   // A spreadsheet would run text that starts like a formula.
   const quoted = (text) => `"${text.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
   const cell = (value) => (typeof value === "string" && !/^-?inf$/.test(value) ? quoted(value) : (value ?? ""));
@@ -95,10 +108,11 @@ function asCsv(chart) {
     ? [[chart.x.label, chart.y.label, map.name], ...map.z.flatMap((row, at) => row.map((z, across) => [map.x[across], map.y[at], z]))]
     : [["Curve", chart.x.label, chart.right ? `${chart.y.label} or ${chart.right.label}` : chart.y.label || "Step"],
       ...chart.series.flatMap((one) => one.x.map((x, at) => [one.name, x, one.y[at]]))];
-  return rows.map((row) => `${row.map(cell).join(",")}\n`).join("");
+  return [...rows, [`# ${caption}`]].map((row) => `${row.map(cell).join(",")}\n`).join("");
 }
 
 class Chart {
+  #zoom = {};
   #title = el("h2");
   #subtitle = el("p.help");
   plot = el("div.plot", { role: "img" });
@@ -109,7 +123,10 @@ class Chart {
     new ResizeObserver(() => this.plot.clientWidth !== this.width && this.draw()).observe(this.plot);
   }
 
-  show(chart) {
+  show(chart, settings) {
+    const axes = JSON.stringify([chart.title, chart.x.label, chart.y.label, chart.x.is_log, chart.y.is_log]);
+    if (axes !== this.axes) this.#zoom = {};
+    [this.axes, this.settings] = [axes, settings];
     const dress = JSON.stringify([chart.title, chart.subtitle, chart.is_strip]);
     if (dress !== this.dress) this.#dress(chart); // which makes the browser lay the page out again
     this.dress = dress;
@@ -128,20 +145,41 @@ class Chart {
   async draw() {
     if (!(this.width = this.plot.clientWidth) || !this.chart) return;
     const size = { width: this.width, height: this.plot.clientHeight };
-    const [data, laid] = [this.chart.series.map(trace), { ...layout(this.chart, Boolean(this.chart.has_legend)), ...size }];
+    const [data, laid] = [this.chart.series.map(trace), { ...layout(this.chart, Boolean(this.chart.has_legend), this.#zoom), ...size }];
     // Moving curves within the same axes takes a fraction of the time of a whole drawing.
     const frame = JSON.stringify([laid, data.map(({ x, y, ...look }) => look)]);
     const onlyMoves = this.chart.x.limits && this.chart.y.limits && data.every(({ mode }) => mode) && frame === this.frame;
     this.frame = frame;
-    if (!onlyMoves) return void (await Plotly.react(this.plot, data, laid, CONFIG));
+    if (!onlyMoves) {
+      await Plotly.react(this.plot, data, laid, CONFIG);
+      this.plot.removeAllListeners?.("plotly_relayout");
+      return void this.plot.on?.("plotly_relayout", (change) => this.#zoomed(change));
+    }
     await Plotly.animate(this.plot, { data: data.map(({ x, y }) => ({ x, y })) }, AT_ONCE).catch(() => {}); // a newer one took over
   }
 
+  // A zoom outlasts new curves, until a double click.
+  #zoomed(change) {
+    for (const name of ["xaxis", "yaxis", "yaxis2"]) {
+      if (change[`${name}.autorange`]) delete this.#zoom[name];
+      else if (Object.keys(change).some((key) => key.startsWith(`${name}.range`))) this.#zoom[name] = [...this.plot.layout[name].range];
+    }
+    this.frame = null;
+    if (Object.keys(change).some((key) => key.endsWith("autorange"))) this.draw();
+  }
+
+  // The picture, the data and the file's name each say what the chart was made for.
   #save(format) {
-    const filename = this.chart.title.replace("θ", "theta").toLowerCase().replace(/[^a-z0-9]+/g, "-").replace(/^-|-$/g, "") || "plot";
-    if (format === "csv") return download(`${filename}.csv`, asCsv(this.chart));
-    const figure = { data: this.chart.series.map(trace), layout: layout(this.chart, this.chart.has_legend ?? this.chart.series.length > 1) };
-    Plotly.downloadImage(figure, { format, filename, width: 720, height: 450, scale: format === "png" ? 2 : 1 });
+    const parts = Object.entries(this.settings).map(([key, texts]) => `${key} = ${texts.join(", ")}`);
+    const numbers = parts.filter((part) => /= [-−.\d]+[^,]{0,6}$/.test(part) && !/^(signal|fading)/.test(part));
+    const filename = [this.chart.title, ...new Set([...numbers, ...parts])].map(slug).join("_").slice(0, 120) || "plot";
+    if (format === "csv") return download(`${filename}.csv`, asCsv(this.chart, parts.join("; ")));
+    const [laid, lines] = [layout(this.chart, this.chart.has_legend ?? this.chart.series.length > 1, this.#zoom), inLines(parts, 105)];
+    laid.margin.b += 14 * lines.length + 8;
+    laid.annotations = [{ text: lines.map(plain).join("<br>"), xref: "paper", yref: "paper", x: 0, y: 0, xanchor: "left", yanchor: "top",
+      yshift: -46, align: "left", showarrow: false, font: { size: 10 } }];
+    const figure = { data: this.chart.series.map(trace), layout: laid };
+    Plotly.downloadImage(figure, { format, filename, width: 720, height: 450 + 14 * lines.length, scale: format === "png" ? 2 : 1 });
   }
 }
 
@@ -154,12 +192,12 @@ export class Charts {
     addEventListener("themed", () => this.#charts.forEach((chart) => chart.draw()));
   }
 
-  show(charts) {
+  show(charts, settings) {
     for (const gone of this.#charts.splice(charts.length)) {
       Plotly.purge(gone.plot);
       gone.node.remove();
     }
     while (this.#charts.length < charts.length) this.node.append(this.#charts[this.#charts.push(new Chart()) - 1].node);
-    return Promise.all(charts.map((chart, index) => this.#charts[index].show(chart)));
+    return Promise.all(charts.map((chart, index) => this.#charts[index].show(chart, settings)));
   }
 }

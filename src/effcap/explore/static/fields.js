@@ -4,6 +4,10 @@ import { el, fill } from "./dom.js";
 
 const LONG_HELP = 95; // letters: longer help is cut until its field has the focus
 let count = 0;
+let isPressed = false;
+for (const type of ["pointerdown", "pointerup", "pointercancel"]) addEventListener(type, () => (isPressed = type === "pointerdown"), true);
+
+const simple = (name) => name.toLowerCase().replace(/[\s\-_‐‑–]/g, "");
 
 export class Field {
   id = `field-${++count}`;
@@ -21,6 +25,7 @@ export class Field {
     const below = help.length > LONG_HELP ? el("div.whole-help", { "data-text": help }, this.help) : this.help;
     this.node = el(`div.field${isLong ? ".wide" : ""}`, {}, this.name, !is_switch && this.input, this.list, this.error, below);
     this.offer(option.offers ?? []);
+    this.node.addEventListener("input", () => this.blame(""));
   }
 
   #control() {
@@ -82,6 +87,9 @@ export class Slider extends Field {
       this.input.value = isOptional && place === max ? "" : isLog ? Number((10 ** place).toPrecision(2)) : place;
       this.range.setAttribute("aria-valuetext", this.input.value || "none");
     });
+    // Presses of the arrow keys are one run, until the focus or a pointer ends it.
+    this.range.addEventListener("keydown", () => (this.range.dataset.run ||= `${this.id} ${performance.now()}`));
+    for (const type of ["blur", "pointerdown"]) this.range.addEventListener(type, () => delete this.range.dataset.run);
     // A drag that ends where it began fires no change, though the number may be new: inf becomes the slider's end.
     this.range.addEventListener("pointerup", () => this.range.dispatchEvent(new Event("change", { bubbles: true })));
   }
@@ -101,12 +109,24 @@ export class Picker extends Field {
     this.input.placeholder = "another…";
     this.node.setAttribute("role", "group");
     this.node.setAttribute("aria-label", option.label);
-    this.input.addEventListener("change", () => {
-      const added = this.input.value.trim();
-      this.input.value = "";
-      if (added) this.texts = [...this.texts, added];
+    this.input.addEventListener("change", (event) => {
+      event.stopPropagation();
+      // A new chip moves the controls, so it waits for the click that took the focus away.
+      if (isPressed) addEventListener("pointerup", () => setTimeout(() => this.#add()), { once: true });
+      else this.#add();
     });
     this.#chips.append(this.input);
+  }
+
+  // A comma parts two names, unless an option of the first follows it.
+  #add() {
+    const text = this.input.value.trim();
+    const isOffered = [...this.list.options].some(({ value }) => value === text);
+    const names = (isOffered ? [text] : text.split(/,(?!\s*[\w-]+\s*=)/)).map((name) => name.trim()).filter(Boolean);
+    const known = (name) => [...this.#labels].find((pair) => pair.some((one) => simple(one) === simple(name)))?.[0] ?? name;
+    this.input.value = "";
+    this.texts = [...this.texts, ...names.map(known)];
+    this.#chips.dispatchEvent(new Event("change", { bubbles: true }));
   }
 
   get texts() {
@@ -115,10 +135,10 @@ export class Picker extends Field {
 
   set texts(texts) {
     for (const text of texts) if (!this.#labels.has(text)) this.#labels.set(text, text);
-    for (const chip of this.#chips.querySelectorAll(".chip")) chip.remove();
-    for (const [value, label] of this.#labels) {
-      this.input.before(el("label.chip", {}, el("input", { type: "checkbox", value, checked: texts.includes(value) }), label));
+    for (const [value, label] of [...this.#labels].slice(this.#chips.querySelectorAll(".chip").length)) {
+      this.input.before(el("label.chip", {}, el("input", { type: "checkbox", value }), label));
     }
+    for (const box of this.#chips.querySelectorAll(".chip input")) box.checked = texts.includes(box.value);
   }
 }
 

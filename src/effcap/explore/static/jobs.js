@@ -1,6 +1,7 @@
 // Asks the server for work, shows its progress, and drops any reply that is out of date.
 
 import { button, el } from "./dom.js";
+import { readingsFor } from "./inputs.js";
 
 const PATIENCE = 400; // ms before progress is shown
 
@@ -28,7 +29,7 @@ export class Runner {
   async run(action, settings, words) {
     const turn = ++this.#turn;
     const start = performance.now();
-    const body = JSON.stringify({ view: this.#view, action, settings });
+    const body = JSON.stringify({ view: this.#view, action, settings, readings: readingsFor(settings) });
     const stopped = new Promise((resolve) => (this.onCancel = () => resolve({ state: "cancelled" })));
     this.#posting = this.#posting.then(async () => {
       if (turn !== this.#turn) return null;

@@ -3,10 +3,10 @@
 import { remember } from "./address.js";
 import { Charts } from "./charts.js";
 import { button, download, el, fill } from "./dom.js";
-import { Field, Form } from "./fields.js";
+import { Form } from "./fields.js";
 import { stampOf } from "./inputs.js";
 import { Runner } from "./jobs.js";
-import { card, code, displayed, figures, notices, recipes, sentence, strangers, table, trouble } from "./parts.js";
+import { card, code, displayed, figures, notices, recipes, sentence, starter, strangers, table, trouble } from "./parts.js";
 
 const UNKNOWNS = [["", "The least power"], ["rate", "The greatest rate"], ["path-loss", "The reach, as a path loss"],
   ["delay", "The shortest deadline"], ["violation", "The least violation"], ["bandwidth", "The least bandwidth"]];
@@ -21,19 +21,11 @@ const OFFERS = {
   policy: ["optimal", "backlog", "outer-loop", "constant", "waterfilling", "mercury", "inversion"],
 };
 const FOLDS = { Options: "Policy and search", "The link; every value needs its unit": "More about the link",
-  Packets: "More about packets", "Reading a fading file": "Reading a channel's file" };
+  "Slow levels and measured channels": "Shadowing and fitted models", Packets: "More about packets", "Reading a fading file": "Reading a channel's file" };
 const TAKES = { save: [], firmware: ["power-step", "margin", "points"], controller: ["power-step", "max-bytes", "no-adapt"] };
 const TABLE = [...new Set(Object.values(TAKES).flat())];
 const MADE = { save: "policy", firmware: "table", controller: "controller" };
 const QUICK = 8000; // ms: a design that took longer is explained only on request
-const PREFIXED = { "bit/s": [[1e9, "G"], [1e6, "M"], [1e3, "k"]], Hz: [[1e9, "G"], [1e6, "M"], [1e3, "k"]], s: [[1, ""], [1e-3, "m"], [0, "µ"]] };
-
-function spelt({ value, unit }) {
-  if (unit.startsWith("dB")) return `${value.toFixed(2)} ${unit}`.replace("-", "−");
-  if (!unit) return value.toExponential(2);
-  const [size, prefix] = PREFIXED[unit].find(([least]) => value >= least) ?? [1, ""];
-  return `${Number((value / (size || 1e-6)).toPrecision(4))} ${prefix}${unit}`;
-}
 
 export class LinkView {
   usual = { rate: ["500kbps"], delay: ["10ms"], violation: ["1e-3"], bandwidth: ["180kHz"], frame: ["1ms"], "path-loss": ["110dB"], fading: ["rayleigh"] };
@@ -49,7 +41,6 @@ export class LinkView {
   #output = el("div.output.stack", {}, this.#runner.status, this.#notices, this.#results);
   #shown = null;
   #made = null;
-  #scenarios = [];
 
   constructor(about) {
     const form = (this.form = new Form(about.forms.link.filter(({ key }) => !TABLE.includes(key))));
@@ -57,7 +48,7 @@ export class LinkView {
     this.table = new Form(about.forms.link.filter(({ key }) => TABLE.includes(key)));
     const controls = el("form.controls", { "aria-label": "Link", onsubmit: (event) => (event.preventDefault(), this.#submit()) },
       el("div.fields", {},
-        this.#starter(about.scenarios),
+        (this.starter = starter(about.scenarios, form)).node,
         form.add("find", { choices: UNKNOWNS, isWide: true, help: "For anything but the power, give an average power, a cap, or both." }),
         COMMON.map((key) => form.add(key, SHORTER[key])),
         ["signal", "fading", "traffic"].map((key) => form.add(key, { isWide: true })),
@@ -81,25 +72,13 @@ export class LinkView {
     this.node = el("div.view", {}, controls, this.#output);
   }
 
-  #starter(scenarios) {
-    const help = "A shipped scenario fills the form, and you can change any of it.";
-    const choices = [["", "Your own settings"], ...scenarios.map(({ name, summary }) => [name, summary.split(":")[0]])];
-    const field = new Field({ key: "scenario", label: "Start from", help, choices, isWide: true });
-    field.input.addEventListener("change", () => {
-      const chosen = scenarios.find(({ name }) => name === field.input.value);
-      if (chosen) this.form.settings = chosen.settings;
-    });
-    [this.starter, this.#scenarios] = [field, scenarios];
-    return field.node;
-  }
-
   open(settings, isDraft) {
     this.form.settings = settings;
     this.#markTheUnknown();
     if (isDraft) this.#edited();
     else if (!this.#isAsked()) this.#design();
     else this.#edited();
-    this.#nameTheScenario();
+    this.starter.refresh();
   }
 
   offer(files) {
@@ -108,14 +87,6 @@ export class LinkView {
 
   #isAsked() {
     return this.asked === stampOf(this.form.settings);
-  }
-
-  // "Start from" names a scenario only while the form holds it.
-  #nameTheScenario() {
-    const entries = (settings) => JSON.stringify(Object.entries(settings).filter(([key, [text]]) => this.form.fields.has(key) && text !== this.form.options.get(key).default).sort());
-    const held = this.#scenarios.find(({ settings }) => entries(settings) === entries(this.form.settings));
-    this.starter.input.value = held?.name ?? "";
-    fill(this.starter.help, held?.summary ?? this.starter.option.help);
   }
 
   #settingsFor(action) {
@@ -147,7 +118,7 @@ export class LinkView {
   #edited() {
     this.#markTheUnknown();
     remember("link", this.form.settings, true);
-    this.#nameTheScenario();
+    this.starter.refresh();
     if (this.#markTheOutdated()) fill(this.#notices, this.#shown.notices);
     else if (!this.#isAsked()) fill(this.#notices, notices(["Press “Design the link” to answer for these settings."]));
   }
@@ -172,19 +143,38 @@ export class LinkView {
     if (state.result) await this.#show(settings, stamp, state);
     else {
       this.asked = null;
-      fill(this.#notices, trouble(state, this.form, isPressed));
+      fill(this.#notices, trouble(state, this.form, isPressed), state.is_infeasible && this.#ways(settings));
     }
     this.node.setAttribute("aria-busy", false);
     if (state.result && performance.now() - start < QUICK) this.#explain();
   }
 
+  // What can be asked of a link that cannot meet its target.
+  #ways(settings) {
+    const { "peak-limit": cap, "average-power": budget, find, ...rest } = settings;
+    const power = cap ? { "peak-limit": cap } : { "average-power": budget ?? ["23dBm"] };
+    const [at] = Object.values(power)[0];
+    const ways = [
+      !settings.traffic && [`Find the greatest rate at ${at}`, { ...rest, ...power, find: ["rate"] }],
+      [`Find the shortest deadline at ${at}`, { ...rest, ...power, find: ["delay"] }],
+      [`Find the least bandwidth at ${at}`, { ...rest, ...power, find: ["bandwidth"] }],
+      cap && !find && ["Find the power with no cap", rest],
+    ];
+    const ask = (changed) => {
+      this.form.settings = changed;
+      this.#markTheUnknown();
+      this.#submit();
+    };
+    return el("div.row", {}, ways.filter((way) => way && way[1].find?.[0] !== (find?.[0] ?? "")).map(([text, changed]) => button(text, () => ask(changed))));
+  }
+
   async #show(settings, stamp, { result, warnings }) {
-    this.#shown = { settings, stamp, result, notices: [strangers(this.form), notices(warnings.map(sentence))] };
+    this.#shown = { settings, stamp, result, notices: [strangers(this.form), notices([...warnings, ...result.notes].map(sentence))] };
     const { answer, ranking } = result;
     fill(this.#head,
-      card(answer.label, el("p.answer", {}, spelt(answer)), el("p.soft", {}, result.about),
+      card(answer.label, el("p.answer", {}, answer.text.replace(/^-/, "−")), el("p.soft", {}, result.about),
         el("h3", {}, "It assumes"), el("ul", {}, result.assumptions.map((text) => el("li", {}, sentence(text))))),
-      card("Signals, best first", ranking.tables.map(table), ranking.remarks.map((text) => el("p.help", {}, text))));
+      (ranking.tables.length || ranking.remarks.length > 0) && card(ranking.tables.length ? "Signals, best first" : "Beside constant power", ranking.tables.map(table), ranking.remarks.map((text) => el("p.help", {}, text))));
     fill(this.#details,
       notices(result.left_out),
       card("The design in full", el("div.columns", {}, figures(result.figures), el("div", {}, result.remarks.map((text) => el("p", {}, text))))),
@@ -193,7 +183,7 @@ export class LinkView {
     fill(this.#taken);
     this.#results.hidden = false;
     this.#edited();
-    await this.#charts.show(result.charts);
+    await this.#charts.show(result.charts, settings);
   }
 
   #offerTheBudget(...more) {
@@ -208,7 +198,7 @@ export class LinkView {
     const { charts, tables, remarks } = state.result;
     this.#waterfall.node.querySelector("section")?.remove();
     fill(this.#budget, this.#waterfall.node);
-    const drawn = this.#waterfall.show(charts);
+    const drawn = this.#waterfall.show(charts, this.#shown.settings);
     this.#waterfall.node.append(card("What would help", table([["Change", tables[1][0][1]], ...tables[1].slice(1)]), remarks.map((text) => el("p.help", {}, text))));
     await drawn;
   }

@@ -3,12 +3,14 @@
 import { current, go, hashOf } from "./address.js";
 import { theme } from "./charts.js";
 import { fill } from "./dom.js";
+import { CellView } from "./cell.js";
 import { FilesView } from "./files.js";
 import { noteVersions } from "./inputs.js";
 import { ask } from "./jobs.js";
 import { LinkView } from "./link.js";
 import { notices } from "./parts.js";
 import { PolicyView } from "./policy.js";
+import { UsersView } from "./users.js";
 
 const main = document.querySelector("main");
 const tabs = [...document.querySelectorAll("nav a")];
@@ -73,7 +75,8 @@ document.querySelector("#theme").addEventListener("click", () => {
 
 const about = await ask("GET", "about");
 if (about.forms) {
-  Object.assign(site.views, { policy: new PolicyView(about), link: new LinkView(about), files: new FilesView(about, site) });
+  Object.assign(site.views, { policy: new PolicyView(about), link: new LinkView(about), users: new UsersView(about),
+    cell: new CellView(about), files: new FilesView(about, site) });
   fill(main, Object.entries(site.views).map(([name, view]) => Object.assign(view.node, { id: `${name}-view` })));
   site.offer(about);
   for (const tab of tabs) {

@@ -1,6 +1,7 @@
 // Pieces of a result that all views share.
 
 import { button, el, fill } from "./dom.js";
+import { Field } from "./fields.js";
 
 export const sentence = (text) => text.replace(/^[a-z]+(?=[ ,])/, (word) => word[0].toUpperCase() + word.slice(1));
 
@@ -8,10 +9,15 @@ export function card(title, ...children) {
   return el("section.card", {}, title && el("h2", {}, title), ...children);
 }
 
-export function table([heads, ...rows]) {
+// On a phone each cell stands under its row's first, with its own heading, so that no number is cut.
+export function grid([heads, ...rows]) {
   const head = el("tr", {}, heads.map((text) => el("th", { scope: "col" }, text)));
-  const body = rows.map((row) => el("tr", {}, row.map((cell) => el("td", {}, cell))));
-  return el("div.scroll", { tabindex: 0 }, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
+  const body = rows.map((row) => el("tr", {}, row.map((cell, at) => el("td", { "data-head": heads[at] }, cell))));
+  return el("table.grid", {}, el("thead", {}, head), el("tbody", {}, body));
+}
+
+export function table(rows) {
+  return el("div.scroll", { tabindex: 0 }, grid(rows));
 }
 
 export function figures(rows) {
@@ -31,7 +37,7 @@ export function notices(texts, isBad = false) {
 // For a job that gave no result. An error goes beside its field, if the form has that.
 export function trouble(state, form, takesFocus = false) {
   if (state.state === "cancelled") return notices(["Cancelled."]);
-  if (!form.blame(state, takesFocus)) return notices([state.message], true);
+  if (!form.blame({ ...state, message: sentence(state.message) }, takesFocus)) return notices([sentence(state.message)], true);
   return notices([`There is no answer yet. See the message beside “${form.fields.get(state.field).option.label}”.`], true);
 }
 
@@ -46,6 +52,25 @@ export function code(title, text) {
     setTimeout(() => fill(copy, "Copy"), 1500);
   }, "quiet", { "aria-label": `Copy: ${title}` });
   return el("section.card", {}, el("div.heading", {}, el("h2", {}, title), copy), el("pre", { tabindex: 0, "aria-label": title }, text));
+}
+
+// Chooses a shipped scenario for a form, and names one only while the form holds it.
+export function starter(scenarios, form) {
+  const help = "A shipped scenario fills the form, and you can change any of it.";
+  const choices = [["", "Your own settings"], ...scenarios.map(({ name, summary }) => [name, summary.split(":")[0]])];
+  const field = new Field({ key: "scenario", label: "Start from", help, choices, isWide: true });
+  field.input.addEventListener("change", () => {
+    const chosen = scenarios.find(({ name }) => name === field.input.value);
+    if (chosen) form.settings = chosen.settings;
+  });
+  const entries = (settings) => JSON.stringify(Object.entries(settings).filter(([key, [text]]) => form.fields.has(key) && text !== form.options.get(key).default)
+    .map(([key, [text]]) => [key, text.toLowerCase()]).sort());
+  const refresh = () => {
+    const held = scenarios.find(({ settings }) => entries(settings) === entries(form.settings));
+    field.input.value = held?.name ?? "";
+    fill(field.help, held?.summary ?? help);
+  };
+  return { node: field.node, refresh };
 }
 
 export function recipes({ command, python }) {

@@ -6,7 +6,7 @@ import { button, download, el, fill } from "./dom.js";
 import { Form, Picker, Slider } from "./fields.js";
 import { stampOf } from "./inputs.js";
 import { Runner } from "./jobs.js";
-import { card, notices, recipes, sentence, strangers, table, trouble } from "./parts.js";
+import { card, grid, notices, recipes, sentence, strangers, trouble } from "./parts.js";
 
 const SIGNALS = { bpsk: "BPSK", qpsk: "QPSK", "16qam": "16-QAM", "64qam": "64-QAM", gaussian: "Gaussian", "nr-cqi1": "NR CQI" };
 const CHANNELS = { rayleigh: "Rayleigh", "nakagami:m=2": "Nakagami 2", "rician:k_db=5": "Rician 5 dB", awgn: "AWGN" };
@@ -20,10 +20,11 @@ export class PolicyView {
   #charts = new Charts(false);
   #notices = el("div.stack");
   #taken = el("div.stack");
-  #figures = el("div");
+  #scroll = el("div.scroll", { tabindex: 0 });
+  #saver = button("Download the policies", () => this.#save(), "quiet");
+  #figures = el("section.card.legend", { hidden: true }, this.#scroll, this.#saver);
   #recipes = el("div");
   #results = el("div.stack", {}, this.#figures, this.#charts.node, this.#recipes);
-  #saver = button("Download the policies", () => this.#save(), "quiet");
   #isBusy = false; #isBehind = false; #savedFor = null;
 
   constructor(about) {
@@ -39,7 +40,7 @@ export class PolicyView {
         form.add("peak-db", {}, Slider, { min: -10, max: 35, step: 0.5, isOptional: true })),
       form.rest(FOLDS));
     controls.addEventListener("input", ({ target }) => target.type === "range" && this.#changed(true));
-    controls.addEventListener("change", ({ target }) => this.#changed(false, target.type !== "range"));
+    controls.addEventListener("change", ({ target }) => this.#changed(false, target.type !== "range", target.dataset.run));
     this.node = el("div.view", {}, controls, el("div.output.stack", {}, this.#runner.status, this.#saving.status, this.#notices, this.#taken, this.#results));
     addEventListener("themed", () => this.shown && this.#table(this.shown));
   }
@@ -53,9 +54,9 @@ export class PolicyView {
     for (const key of ["signal", "fading"]) this.form.fields.get(key).offer(files);
   }
 
-  #changed(isDraft, isNew = true) {
+  #changed(isDraft, isNew = true, run = null) {
     // Browsers limit how often the address may change, so a slider's goes there only as it is let go.
-    if (!isDraft) remember("policy", this.form.settings, false);
+    if (!isDraft) remember("policy", this.form.settings, false, run);
     if (isNew) this.#update();
   }
 
@@ -66,22 +67,23 @@ export class PolicyView {
     [this.#isBusy, this.#isBehind] = [true, false];
     this.node.setAttribute("aria-busy", true);
     const overdue = setTimeout(() => this.#isBehind && ((this.#isBusy = false), this.#update()), 700);
-    const state = await this.#runner.run("show", this.form.settings, "Solving");
+    const settings = this.form.settings;
+    const state = await this.#runner.run("show", settings, "Solving");
     clearTimeout(overdue);
     if (!state) return;
-    await this.#show(state);
+    await this.#show(state, settings);
     this.#isBusy = false;
     if (this.#isBehind) this.#update();
     else this.node.setAttribute("aria-busy", false);
   }
 
-  async #show(state) {
+  async #show(state, settings) {
     const { result, warnings } = state;
     this.#results.classList.toggle("outdated", !result);
     if (!result) return fill(this.#notices, trouble(state, this.form));
     this.form.blame({});
-    fill(this.#notices, strangers(this.form), notices([...warnings, ...result.left_out.map((text) => `Left out: ${text}`)].map(sentence)));
-    const drawn = this.#charts.show(result.charts);
+    fill(this.#notices, strangers(this.form), notices([...warnings, ...result.notes, ...result.left_out.map((text) => `Left out: ${text}`)].map(sentence)));
+    const drawn = this.#charts.show(result.charts, settings);
     this.#table((this.shown = result));
     fill(this.#recipes, recipes(result));
     await drawn;
@@ -90,7 +92,8 @@ export class PolicyView {
   // It is the charts' legend too.
   #table({ table: [heads, ...rows] }) {
     const swatch = (index) => el("span.swatch", { style: `color: ${theme().palette[index]}; border-top-style: ${index < 4 ? "solid" : "dashed"}` });
-    fill(this.#figures, el("section.card.legend", {}, table([heads, ...rows.map(([name, ...rest], index) => [[swatch(index), name], ...rest])]), this.#saver));
+    fill(this.#scroll, grid([heads, ...rows.map(([name, ...rest], index) => [[swatch(index), name], ...rest])]));
+    this.#figures.hidden = false;
   }
 
   async #save() {

@@ -223,7 +223,9 @@ def choose_column(tables: list[Table], column: object, variable: str | None) -> 
     )
     also = f" and {option('variable')}" if len(tables) > 1 and any(table.title for table in tables) else ""
     error = InputError if named else WrongKindError
-    raise error(f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}")
+    raise error(
+        f"several columns could be the channel: {listing(names)}. Choose with {option('column')}{also}", "column"
+    )
 
 
 def _counts_rows(table: Table, index: int) -> bool:

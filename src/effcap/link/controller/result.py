@@ -66,6 +66,8 @@ class Controller(Displayed):
         *(Figure(name, None) for name in ("awake_share", "mismatches", "assumptions", "warnings")),
     )
 
+    _known_digits = 3
+
     @property
     def _policy(self) -> ControllerPolicy:
         return cast(ControllerPolicy, self.plan.policy)

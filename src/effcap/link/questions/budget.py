@@ -8,7 +8,7 @@ from effcap.link.result import Design
 from effcap.support import progress
 from effcap.support.errors import ConvergenceError, InfeasibleError, InputError, muted
 
-_MOST_DESIGNS = 60
+_USUAL_DESIGNS, _MOST_DESIGNS = 8, 60
 _NOISE_DB = 0.06  # of a design that is simulated
 
 
@@ -22,6 +22,8 @@ class Axis(NamedTuple):
     """The step that is worth finding, where designs need no simulation."""
     low: float = -math.inf
     high: float = math.inf
+    words: Callable[[float], str] = "{:.3g}".format
+    """A place, for people."""
 
 
 class Fit(NamedTuple):
@@ -42,15 +44,17 @@ def within_budget(size: Callable[[float], Design], spare_db: Callable[[Design], 
         None,
         0.0,
     )
-    with progress.task("searching", 8) as task:
-        for _ in range(_MOST_DESIGNS):
+    with progress.task("searching", _USUAL_DESIGNS) as task:
+        for done in range(1, _MOST_DESIGNS + 1):
             try:
                 with muted():
                     spare = spare_db(sized := size(place))
             except (InfeasibleError, InputError, ConvergenceError) as error:  # such as a target too rare to judge
                 failure, spare = failure if isinstance(failure, InputError) else error, -math.inf
             fits, exceeds = (Fit(place, sized), exceeds) if spare >= 0 else (fits, place)
-            task.advance()
+            best = f", best so far {axis.words(fits.place)}" if fits else ""
+            task.total = max(task.total, done + 2)
+            task.advance(remark=f"design {done + 1} of about {task.total}{best}")
             if previous and 0 < (slope := (place - previous[0]) / ((previous[1] - spare) or math.nan)) < math.inf:
                 per_db = min(max(slope, per_db / 4), per_db * 4)
             is_noisy = fits is not None and fits.design.confirmation is not None

@@ -18,6 +18,7 @@ from effcap.link.sizing.calibration import Precision, Slopes, Trial, calibrate
 from effcap.link.sizing.limits import bursts_of
 from effcap.link.sizing.with_queue import least_violation
 from effcap.support import options
+from effcap.support.display import in_units
 from effcap.support.errors import ConvergenceError, InfeasibleError, InputError, muted, warn
 from effcap.support.names import choose
 
@@ -98,6 +99,11 @@ def _value(unknown: str, place: float) -> float:
 
 
 def _axis(question: Question, link: Link) -> Axis:
+    unit = options.ARGUMENTS[question.unknown].unit.strip("1")
+    return _span(question, link)._replace(words=lambda place: in_units(_value(question.unknown, place), unit, 3))
+
+
+def _span(question: Question, link: Link) -> Axis:
     unknown, start = question.unknown, -math.log(question.first)
     if unknown == "path_loss_db":
         return Axis(question.first, 1.0, 1e-3, 0.0, 400.0)

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple
 from effcap.link.result import Design
 from effcap.link.sizing.performance import BOUND
 from effcap.signals.base import Signal
-from effcap.support import options
-from effcap.support.display import Displayed, Figure, Grid, as_text, grid, jsonable
+from effcap.support import options, progress
+from effcap.support.display import Displayed, Figure, Grid, as_text, grid, in_units, jsonable
 from effcap.support.errors import ConvergenceError, EffcapError, InfeasibleError, muted, warn
 from effcap.support.source import source_warnings
 
@@ -46,9 +46,11 @@ class Ranking(Displayed):
         return self.best.to_dict() | {"ranking": jsonable(self.ranking)}
 
     def _text(self) -> str:
-        return f"{super()._text()}\n\n{as_text(self.best)}"
+        return "\n\n".join(filter(None, [as_text(self.best), super()._text()]))
 
     def _grids(self) -> list[Grid]:
+        if len(self.ranking) == 1:
+            return []
         heads = ["Signal", "Average (dBm)", "Peak (dBm)"]
         sought = options.ARGUMENTS[self.best.found]
         more = {
@@ -59,15 +61,21 @@ class Ranking(Displayed):
             name: head for name, head in more.items() if not all(math.isnan(getattr(one, name)) for one in self.ranking)
         }
         heads += more.values()
+        decimals = 2 if self.best.confirmation is None else 1
         rows = [
-            [entry.signal, round(entry.average_dbm, 2), round(entry.peak_dbm, 2)]
-            + [round(entry.saving_db, 2) if name == "saving_db" else getattr(entry, name) for name in more]
+            [entry.signal, round(entry.average_dbm, decimals), round(entry.peak_dbm, decimals)]
+            + [round(entry.saving_db, decimals) if name == "saving_db" else getattr(entry, name) for name in more]
             for entry in self.ranking
         ]
-        return [grid(heads, rows)]
+        return [grid(heads, rows, 5)]
 
     def _remarks(self) -> list[str]:
-        return [f"{entry.reason}." for entry in self.ranking if entry.reason]
+        only, remarks = self.ranking[0], [f"{entry.reason}." for entry in self.ranking if entry.reason]
+        if len(self.ranking) == 1 and self.best.method == BOUND and 0.005 < only.saving_db < math.inf:
+            remarks.append(f"It saves {only.saving_db:.2f} dB over constant power.")
+        if len(self.ranking) == 1 and only.constant_rate >= 0:
+            remarks.append(f"Constant power carries {in_units(only.constant_rate, 'bit/s', 3)}.")
+        return remarks
 
 
 def rank(
@@ -79,22 +87,27 @@ def rank(
     """
     found, failed = [], []
     kind: type[EffcapError] = InfeasibleError
-    for signal in signals:
-        with muted():
-            try:
-                sized = size(signal, fading, **arguments)
-            except (InfeasibleError, ConvergenceError) as error:
-                failed.append(Entry(signal.name, reason=str(error)))
-                kind = ConvergenceError if isinstance(error, ConvergenceError) else kind
-                continue
-            if not compares and sized.method != BOUND:
-                against = math.nan, math.nan
-            elif sized.found == "rate" and "average_dbm" in arguments:
-                against = math.nan, _rate_at_constant_power(functools.partial(size, signal, fading, **arguments), sized)
-            else:
-                against = sized.saving_db("constant") if sized.found == "average_dbm" else math.nan, math.nan
-        entry = Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against)
-        found.append((sized, entry._replace(found=getattr(sized, sized.found))))
+    with progress.task("designing", len(signals)) as task:
+        for place, signal in enumerate(signals):
+            task.advance(place > 0, signal.name)
+            with muted():
+                try:
+                    sized = size(signal, fading, **arguments)
+                except (InfeasibleError, ConvergenceError) as error:
+                    failed.append(Entry(signal.name, reason=str(error)))
+                    kind = ConvergenceError if isinstance(error, ConvergenceError) else kind
+                    continue
+                if not compares and sized.method != BOUND:
+                    against = math.nan, math.nan
+                elif sized.found == "rate" and "average_dbm" in arguments:
+                    against = (
+                        math.nan,
+                        _rate_at_constant_power(functools.partial(size, signal, fading, **arguments), sized),
+                    )
+                else:
+                    against = sized.saving_db("constant") if sized.found == "average_dbm" else math.nan, math.nan
+            entry = Entry(sized.signal.name, sized.rate, sized.average_dbm, sized.peak_dbm, *against)
+            found.append((sized, entry._replace(found=getattr(sized, sized.found))))
     if not found:
         raise kind("; ".join(entry.reason for entry in failed))
     found.sort(

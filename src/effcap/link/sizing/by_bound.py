@@ -15,7 +15,7 @@ from effcap.solvers.required_snr import ceiling_and_cause, required_snr
 from effcap.solvers.setting import check_setting
 from effcap.solvers.solution import Solution
 from effcap.solvers.solve import solve
-from effcap.support.display import rounded_down
+from effcap.support.display import in_units, rounded_down
 from effcap.support.errors import InfeasibleError, muted
 
 _GREATEST_EXPONENT = 1e11
@@ -56,9 +56,11 @@ def least_power(link: Link, fading: Fading, rate: float) -> Solution:
         point = check_setting(link.signal, fading, theta, link.tb, link.radio.peak_db, "raise", None)
         point = point.knowing(link.channel.knowledge, 1).sharing(link.allocation, link.policy)
         most, cause = ceiling_and_cause(point, link.policy)
+        cap = "" if link.radio.peak_limit_dbm is None else f" and {link.radio.peak_limit_dbm:g} dBm"
         raise InfeasibleError(
-            f"{link.signal.name} cannot carry {capacity:.4g} bit/s/Hz within this target: its ceiling is "
-            f"{rounded_down(most, 4)} bit/s/Hz, set by {cause}"
+            f"{link.signal.name} cannot carry {in_units(rate, 'bit/s', 4)} within this target{cap}: its ceiling is "
+            f"{in_units(float(rounded_down(most * link.radio.bandwidth, 4)), 'bit/s', 4)}, or {rounded_down(most, 4)} "
+            f"bit/s/Hz, set by {cause}"
         ) from None
 
 

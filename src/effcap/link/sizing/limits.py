@@ -11,7 +11,7 @@ from effcap.signals.rate_table import RateTable
 from effcap.solvers.required_snr import required_snr
 from effcap.support import units
 from effcap.support.arrays import Booleans, Floats
-from effcap.support.display import percent, rounded_down
+from effcap.support.display import in_units, percent, rounded_down
 from effcap.support.errors import ConvergenceError, EffcapError, InfeasibleError, muted
 from effcap.traffic.bursts import Bursts
 
@@ -32,8 +32,8 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
     slots = f" and the {link.tdd.direction} frames of {link.tdd.pattern}" * (not link.tdd.is_full)
     if rate * (1 - violation * link.drop_late) >= delivered:
         raise InfeasibleError(
-            f"{name} cannot carry a mean rate of {rate:.4g} bit/s: in this bandwidth{slots} it delivers at most "
-            f"{rounded_down(delivered, 4)}"
+            f"{name} cannot carry a mean rate of {in_units(rate, 'bit/s', 4)}: in this bandwidth{slots} it delivers at "
+            f"most {in_units(float(rounded_down(delivered, 4)), 'bit/s', 4)}"
         )
     if bursts is None:
         _require_usable_frames(link, link.tdd.waits > link.target.deadline(rate, link.frame), None, 0)
@@ -41,8 +41,7 @@ def require_possible(link: Link, rate: float, bursts: Bursts | None) -> None:
     if (share := bursts.weights @ (bursts.allowed < 1)) > violation:
         raise InfeasibleError(
             f"{percent(float(share))} of the traffic has no whole frame between its arrival and its deadline, since a "
-            "packet "
-            "waits for the next frame to start; shorten the frame or lengthen the delay"
+            "packet waits for the next frame to start; shorten the frame or lengthen the delay"
         )
     usable = link.tdd.usable(bursts.ready, bursts.allowed)
     _require_usable_frames(link, usable == 0, bursts.weights, 1 + bool(np.ptp(bursts.allowed)))
@@ -70,9 +69,9 @@ def out_of_reach(link: Link, violation: float) -> EffcapError:
 
     The link is called infeasible only where something limits it. Otherwise the search is at fault.
     """
-    causes = ["the cap"] * (link.radio.peak_db is not None) + ["lost frames"] * bool(
-        link.signal.curve.lost or link.adapts_mcs
-    )
+    causes = [f"the cap of {link.radio.peak_limit_dbm or 0:g} dBm"] * (link.radio.peak_db is not None) + [
+        "lost frames"
+    ] * bool(link.signal.curve.lost or link.adapts_mcs)
     causes += ["frames with no gain"] * bool(link.fading.marginal.zero_mass)
     if not causes and math.isinf(rate_map_of(link.signal, link.tb).most_bits) and link.policy != "table":
         return ConvergenceError(
@@ -114,8 +113,8 @@ def _water_filling(link: Link, rate: float) -> float:
     with muted():
         power = required_snr(signal, link.fading.draft(), **frames, errors="record").average_power  # type: ignore[arg-type]
     if math.isnan(power):
-        limit = "its greatest rate" if link.radio.peak_db is None else "the cap"
+        limit = "its greatest rate" if link.radio.peak_db is None else f"the cap of {link.radio.peak_limit_dbm:g} dBm"
         raise InfeasibleError(
-            f"{link.signal.name} cannot carry {rate:.4g} bit/s while there is traffic, because of {limit}"
+            f"{link.signal.name} cannot carry {in_units(rate, 'bit/s', 4)} while there is traffic, because of {limit}"
         )
     return float(power)

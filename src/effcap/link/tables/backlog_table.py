@@ -45,6 +45,8 @@ class BacklogTable(WithLosses, Displayed):
         *(figure._replace(label=None) for figure in LOSS_FIGURES),
     )
 
+    _known_digits = 3
+
     @property
     def rows(self) -> int:
         """The states of the queue that it tells apart."""

@@ -56,6 +56,8 @@ class FirmwareTable(Displayed):
         *(Figure(name, None) for name in ("signal", "fading", "power_step_db", "margin_db", "unit_dbm", "warnings")),
     )
 
+    _known_digits = 3
+
     @property
     def signal(self) -> Signal:
         """The design's."""

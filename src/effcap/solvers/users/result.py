@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from effcap.solvers.users.frames import EXACT, QUADRATURE
 from effcap.solvers.users.policy import UsersPolicy
 from effcap.solvers.users.tables import Allocation
 from effcap.solvers.users.user import User
@@ -47,7 +48,7 @@ class UsersSolution(Displayed):
     _FIGURES: ClassVar[tuple[Figure, ...]] = (
         Figure("weighted_sum", "Weighted sum", "bit/s/Hz"),
         Figure("snr_db", "Total power", "dB"),
-        Figure("standard_error", "Standard error"),
+        Figure("standard_error", "Standard error", digits=2),
         Figure("access", "Access"),
         Figure("direction", "Direction"),
         Figure("tb", "Frame length TB", "symbols"),
@@ -80,10 +81,19 @@ class UsersSolution(Displayed):
     def _columns(self) -> Mapping[str, Any]:
         return jsonable(self._given()) | {name: getattr(self, name) for name in _BY_USER}  # type: ignore[no-any-return]
 
+    @property
+    def _known_digits(self) -> int:
+        return 6 if self.method == EXACT else 4
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = super()._rows()
+        return rows if self.users[0].capacity is None else rows[1:]
+
     def _grids(self) -> list[Grid]:
         heads = ["User", "Signal", "Fading", "Theta", "Weight", "Capacity (bit/s/Hz)", "Mean rate", "Average power"]
+        digits = {EXACT: 6, QUADRATURE: 4}.get(self.method, 3)
         columns = [range(len(self.users)), *self._given().values(), *(getattr(self, name) for name in _BY_USER)]
-        return [grid(heads, zip(*columns, strict=True))]
+        return [grid(heads, zip(*columns, strict=True), digits)]
 
     def _remarks(self) -> list[str]:
         return ["NOMA counts the layers that are not yet cancelled as Gaussian noise."] * (self.access == "noma")
