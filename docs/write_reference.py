@@ -97,7 +97,7 @@ def entry(name: str) -> str:
 
 def page() -> str:
     """The whole reference."""
-    about = "Later releases will keep these names. `help()` adds examples. Every result has `to_dict()` and `to_dataframe()`."
+    about = "Later releases keep these names. `help()` adds examples. Results have `to_dict()` and `to_dataframe()`."
     parts = ["# Reference", about]
     for title, names in SECTIONS.items():
         parts += [f"## {title}", *map(entry, names.split())]

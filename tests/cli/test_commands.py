@@ -153,7 +153,7 @@ def test_a_study_file_with_options_on_top(cli, tmp_path):
 def test_a_sweep_of_designs_takes_units(cli):
     rows = cli(f"sweep --signal 16qam --rate 500kbps:1Mbps:500kbps {LINK} --json")["rows"]
     assert [(row["rate"], row["status"]) for row in rows] == [(5e5, "ok"), (1e6, "infeasible")]
-    assert "ceiling is 4" in cli(f"sweep --signal 16qam --rate 500kbps,1Mbps {LINK}")
+    assert "ceiling is 720 kbit/s" in cli(f"sweep --signal 16qam --rate 500kbps,1Mbps {LINK}")
     assert "effective_capacity (bit/s/Hz)" in cli(f"sweep {SOLVE} --snr-db 0")
 
 

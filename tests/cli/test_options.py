@@ -27,7 +27,7 @@ BASES = {
     ],
     "cell": [
         "--signal qpsk --fading rayleigh --traffic poisson:size=100B,interval=5ms --delay 10ms --violation 0.1 "
-        "--bandwidth 500kHz --frame 1ms --geometry 3,9 --drops 2 --frames 2000"
+        "--bandwidth 500kHz --frame 1ms --geometry 6,12 --drops 2 --frames 2000"
     ],
     "scenarios": ["", "sensor"],
     "simulate": [f"{POINT} --fading rayleigh --frames 2e4", "policy.json --frames 2e4"],

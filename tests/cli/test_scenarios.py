@@ -71,7 +71,7 @@ def test_a_shipped_scenario_runs_to_its_end_and_keeps_its_promise(cli, monkeypat
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_shipped_scenario_is_copied_but_never_over_a_file(cli, name):
-    assert [row["name"] for row in cli("scenarios --json")["rows"]] == NAMES
+    assert [row["name"] for row in cli("scenarios --json")["rows"]] == [*NAMES, "robots", "xr-cell"]
     cli(f"scenarios {name}")
     assert "violation" in Path(f"{name}.toml").read_text()
     Path(f"{name}.toml").write_text("mine")

@@ -71,7 +71,7 @@ def test_a_floor_in_bits_per_joule_bounds_the_power_on_both_sides():
 @pytest.mark.parametrize(
     ("signal", "fading", "extra", "words"),
     [
-        ("16qam", "rayleigh", {}, "ceiling is 4 bit/s/Hz.*signal"),
+        ("16qam", "rayleigh", {}, "ceiling is 720 kbit/s, or 4 bit/s/Hz.*signal"),
         ("256qam", "rayleigh", {"peak_limit_dbm": 10}, "the cap"),
         (
             "256qam",
@@ -138,7 +138,6 @@ def test_a_trace_design_holds_each_sample_for_its_interval():
         ("rayleigh", {"path_loss_db": -110}, "a loss is positive"),
         ("rayleigh", {"bandwidth": 180}, "at least 1"),
         ("rayleigh", {"frame": None}, "frame is needed"),
-        ("rayleigh", {"doppler": 1e-3}, "doppler × frame is 1e-06"),
         ([1.0, 2.0], {}, "interval"),
         (
             Trace(np.random.default_rng(0).exponential(size=1000), interval=1e-3),

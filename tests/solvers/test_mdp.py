@@ -20,12 +20,12 @@ from effcap.solvers.mdp.queue_model import needs_of
 NEVER_LATE = Costs(1e6, 1e8, math.inf, 0.0)
 
 
-def one_packet(gains, bits, frames, signal="gaussian", margins=(1.0,), blers=(0.0,), harq=None):
+def one_packet(gains, bits, frames, signal="gaussian", margins=(1.0,), blers=(0.0,), harq=None, fineness=2):
     """It comes every four frames of one symbol, and is dropped if it is late."""
     sent = effcap.as_signal(signal)
     rate_map, chain = FlatAllocator(sent, 1).flat_map, by_state(channel_of(effcap.Discrete(gains)))
     queue = cycle_model(
-        Cyclic(bits, 4, frames, True, True), mode_bits(sent, rate_map), rate_map, 0, 10_000, 2, math.inf
+        Cyclic(bits, 4, frames, True, True), mode_bits(sent, rate_map), rate_map, 0, 10_000, fineness, math.inf
     )
     if harq:
         queue = with_harq(queue, 2, queue.amounts[1:], harq, True)
@@ -47,7 +47,7 @@ def test_two_frames_have_lee_and_jindals_closed_form():
     gains = np.array([0.5, 1.0, 3.0])
     first = 2 + np.log2(gains * np.mean(1 / gains)) / 2
     energy = np.mean((2**first - 1) / gains + (2 ** (4 - first) - 1) * np.mean(1 / gains))
-    found = solved(one_packet(gains, 4, 2))
+    found = solved(one_packet(gains, 4, 2, fineness=4))
     assert (4 * found.stationary.power, found.residual <= 1) == (pytest.approx(energy, rel=1e-4), True)
 
 

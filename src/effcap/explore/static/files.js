@@ -110,7 +110,7 @@ export class FilesView {
     const chips = answers.map((one) => (Array.isArray(one) ? one : [one, one])).filter(([value]) => value).slice(0, 2 * MOST_SUGGESTED)
       .map(([value, text]) => button(text, () => go("files", { ...this.form.settings, [state.field]: [value] })));
     input.closest("details")?.setAttribute("open", "");
-    return card(QUESTIONS[state.field], el("div.chips.offers", {}, chips), el("p.help", {}, `Choose one, or answer under “${option.label}”.`),
+    return card(QUESTIONS[state.field], el("div.chips.offers", {}, chips), el("p.help", {}, `Choose one for ${this.form.settings.file[0]}, or answer under “${option.label}”.`),
       el("details", {}, el("summary", {}, "Why it asks"), el("p.soft", {}, sentence(state.message))));
   }
 

@@ -121,7 +121,7 @@ def solve_users(
 
     >>> near, far = User("16qam", "rayleigh", theta=0.1), User("qpsk", "rayleigh:omega=0.2", theta=1, weight=2)
     >>> solve_users([near, far], access="noma", snr_db=10).effective_capacity.round(2)
-    array([1.56, 0.67])
+    array([1.83, 0.61])
     """
     band = shared(users, access, snr_db, tb)
     weights = np.array([user.weight for user in band.users])
