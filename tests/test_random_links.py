@@ -23,8 +23,8 @@ HARD = {
     1163: "a run's bits on weak sub-channels",
     1209: "a plateau in the price of lateness",
 }
-COARSE = pytest.mark.xfail(strict=True, reason="at a loose target, the approximate MDP loses up to 0.25 dB")
-SEEDS = [pytest.param(seed, marks=[COARSE] * (seed in (312, 396))) for seed in (*FIRST, *HARD)]
+COARSE = pytest.mark.xfail(strict=True, reason="at a loose target, the approximate MDP loses 0.25 dB")
+SEEDS = [pytest.param(seed, marks=[COARSE] * (seed == 396)) for seed in (*FIRST, *HARD)]
 
 
 @pytest.mark.slow

@@ -210,7 +210,7 @@ def test_max_rate_reverses_a_backlog_design():
             InfeasibleError,
             "too large for their deadline.*1,800 bits in 5",
         ),
-        ({"traffic": "poisson:size=100B,interval=2ms"}, InfeasibleError, "cannot carry a mean rate of 4e.05"),
+        ({"traffic": "poisson:size=100B,interval=2ms"}, InfeasibleError, "cannot carry a mean rate of 400 kbit"),
         ({"traffic": "poisson:size=9B,interval=9ms", "delay": 1e-3}, InfeasibleError, "no whole frame"),
         ({"rate": 2e5, "policy": "backlog", "peak_limit_dbm": -8.5}, InfeasibleError, "the cap"),
         ({"traffic": "poisson:size=40B,interval=4ms", "peak_limit_dbm": -9}, InfeasibleError, "the cap"),
