@@ -146,21 +146,25 @@ class ImportanceSampling(MonteCarlo):
         found = self._measure(scenario, purpose, aim)
         return plain._replace(violation=Interval(found.probability, *found.interval()))
 
-    def _measure(self, scenario: Scenario, purpose: int, aim: float | None) -> Measure:
+    def _prepared(self, scenario: Scenario) -> Episodes:
+        episodes = self._fitted(scenario)
+        if not self._is_prepared:
+            episodes.prepare(scenario, self._TO_FIT, self.terms / 2, is_tuned=self._is_tuned)
+            self._is_prepared = True
+        return episodes
+
+    def _measure(self, scenario: Scenario, purpose: int, aim: float) -> Measure:
         """With more episodes, or mixtures that fit better, until it is precise or clearly far from `aim`."""
-        episodes, wanted, tunings = self._fitted(scenario), self._wanted(purpose), 0
-        if purpose != SEARCH and not self._is_prepared:
-            episodes.prepare(scenario, self._TO_FIT, is_tuned=self._is_tuned)
-            self._is_prepared, self._counts[purpose] = True, self._TO_FIT
+        episodes = self._fitted(scenario) if purpose == SEARCH else self._prepared(scenario)
+        wanted, most, tunings = self._wanted(purpose), int(self._MOST * self._SHARES[purpose]), 0
         while True:
-            count, own = self._counts[purpose], CALIBRATION if purpose == SIMULATION else purpose
-            outcomes = episodes.run(scenario, count, self._seed, own)
+            count = self._counts[purpose]
+            outcomes = episodes.run(scenario, count, self._seed, purpose)
             found = measure(outcomes.weights * outcomes.late)
             low, high = found.interval()
-            is_far = aim is not None and (low > 1.5 * aim or (high < aim / 4 and (tunings > 0 or found.events > 5)))
+            is_far = low > 1.5 * aim or (high < aim / 4 and (tunings > 0 or found.events > 5))
             self._is_tuned = found.events > count / self._EFFICIENT
-            most = int(self._MOST * self._SHARES[purpose])
-            if is_far or found.events >= (self._SEARCH_TERMS if purpose == SIMULATION else 0.6 * wanted):
+            if is_far or found.events >= 0.6 * wanted:
                 return found
             if tunings < self._MOST_TUNINGS and (
                 found.events < count / (100 if tunings == 0 else self._EFFICIENT) or count >= most
@@ -173,8 +177,8 @@ class ImportanceSampling(MonteCarlo):
                 return found
 
     def confirm(self, scenario: Scenario, seed: int, times: int, theory: tuple[float, Solution] | None) -> Simulation:
-        found = self._measure(scenario, SIMULATION, None)
-        count = min(self._counts[SIMULATION] * max(self.terms / max(found.events, 1), 1), self._MOST)
+        episodes = self._prepared(scenario)
+        outcomes = episodes.run_until(scenario, (self._TO_FIT, times * self._MOST), seed, times * self.terms)
         run = simulate_scenario(
             scenario,
             frames=self.lengths.frames,
@@ -182,8 +186,8 @@ class ImportanceSampling(MonteCarlo):
             method="tilted",
             workers=self._workers,
             theory=theory,
-            episodes=(self._fitted(scenario), int(times * count)),
+            episodes=(episodes, outcomes),
         )
-        if math.isnan(run.violation(scenario.deadline or 0.0)) and times * count >= self._MOST:
+        if math.isnan(run.violation(scenario.deadline or 0.0)):
             raise Untrusted("too few of its episodes share the estimate")
         return run

@@ -9,13 +9,13 @@ import numpy as np
 from effcap.channels.names import FadingLike, as_fading
 from effcap.engine import runs
 from effcap.engine.measurement import Run
-from effcap.engine.scenario import EPISODES, Scenario
+from effcap.engine.scenario import Scenario
 from effcap.phy.losses import Losses
 from effcap.queueing.changes import Changes, scenario_for
 from effcap.queueing.decay import decay_rate
 from effcap.queueing.importance_sampling import random_walk
 from effcap.queueing.importance_sampling.episodes import Episodes
-from effcap.queueing.importance_sampling.estimate import RareTail
+from effcap.queueing.importance_sampling.estimate import Outcomes, RareTail
 from effcap.queueing.plan import plan_of
 from effcap.queueing.simulation import Simulation
 from effcap.queueing.user_queues import simulate_users
@@ -123,11 +123,11 @@ def simulate_scenario(
     method: str = "plain",
     workers: int | None = None,
     theory: tuple[float, Solution] | None = None,
-    episodes: tuple[Episodes, int] | None = None,
+    episodes: tuple[Episodes, Outcomes] | None = None,
 ) -> Simulation:
     """Run any scenario. `theory` is from `decay_rate`, for a policy that ignores the queue.
 
-    For tilting, `episodes` may be some that are already fitted, and how many to run.
+    For tilting, `episodes` may be some that have already run, with their outcomes.
     """
     count, seed = options.FRAMES.checked(frames), options.SEED.checked(seed)
     method, threads = choose("method", method, METHODS), worker_count(workers)
@@ -160,7 +160,13 @@ def simulate_scenario(
         warnings += _about_the_memory(scenario, run.frames, run.tail.allow_for_draining(offered / arrival - 1))
     tail = run.tail
     if method == "tilted" and stable and reach == math.inf:
-        tail = _with_episodes(scenario, run, seed, threads, episodes, warnings)
+        (drawn, outcomes), deadline = episodes or _own_episodes(scenario, run, seed, threads), scenario.deadline
+        tail = RareTail(run.tail, outcomes, deadline, drawn.horizon, drawn.unseen)
+        if deadline is not None and not (row := tail.estimate(np.array(deadline))).observed:
+            warnings.append(
+                "tilting cannot be trusted at this deadline: too few of its episodes share the estimate, so it gives "
+                f"no number. The plain frames put the violation below {row.high:.2g}; more frames may help"
+            )
     for text in warnings:
         warn(text)
     receiver = scenario.receiver
@@ -198,26 +204,13 @@ def simulate_scenario(
     )
 
 
-def _with_episodes(
-    scenario: Scenario, run: Run, seed: int, workers: int, fitted: tuple[Episodes, int] | None, warnings: list[str]
-) -> RareTail:
-    """As many frames again as the plain run had."""
-    if fitted is None:
-        episodes = Episodes(scenario, seed, workers)
-        episodes.prepare(scenario, _TO_FIT, whole_tail=True)
-        fitted = episodes, max(run.frames // episodes.frames, 2 * _TO_FIT)
-    episodes, deadline = fitted[0], scenario.deadline
-    for times in (1, 3):
-        outcomes = episodes.run(scenario, min(times * fitted[1], _MOST_EPISODES), seed, EPISODES)
-        tail = RareTail(run.tail, outcomes, deadline, episodes.horizon, episodes.unseen)
-        if deadline is None or (row := tail.estimate(np.array(deadline))).observed:
-            break
-    else:
-        warnings.append(
-            "tilting cannot be trusted at this deadline: too few of its episodes share the estimate, so it gives no "
-            f"number. The plain frames put the violation below {row.high:.2g}; more frames may help"
-        )
-    return tail
+def _own_episodes(scenario: Scenario, run: Run, seed: int, workers: int) -> tuple[Episodes, Outcomes]:
+    """As many frames again as the plain run had, or up to three times that if it did not show the violation."""
+    episodes, deadline = Episodes(scenario, seed, workers), scenario.deadline
+    episodes.prepare(scenario, _TO_FIT, _TO_FIT / 12, whole_tail=True)
+    count = min(max(run.frames // episodes.frames, 2 * _TO_FIT), _MOST_EPISODES)
+    is_shown = deadline is None or run.tail.estimate(np.array(deadline)).observed
+    return episodes, episodes.run_until(scenario, (count, count if is_shown else min(3 * count, _MOST_EPISODES)), seed)
 
 
 def _about_the_record(scenario: Scenario, count: int) -> list[str]:

@@ -88,14 +88,11 @@ def frames_needed(link: Link, spell: float, gap: float = 1.0) -> int:
 
 def evaluator_for(link: Link, spell: float, bursts: Bursts | None, kept: dict[int, Remembered]) -> MonteCarlo:
     """Importance sampling where plain runs would be long."""
-    target = link.target.violation
-    plain = (
-        link._replace(target=link.target._replace(violation=min(max(spell / 4e4, 1e-3), 0.1)))
-        if is_rare(link, spell)
-        else link
-    )
+    target, cost = link.target.violation, _SUBCHANNEL_COST if link.fading.shape else 1
+    shown = min(max(spell / 4e4, 1e-3) * cost, 0.1)  # beside episodes, a plain run is only for the power
+    plain = link._replace(target=link.target._replace(violation=shown)) if is_rare(link, spell) else link
     frames = frames_needed(plain, spell, 1 / bursts.chance if bursts else 1.0)
-    to_see, cost = frames_to_see(plain, spell), _SUBCHANNEL_COST if link.fading.shape else 1
+    to_see = frames_to_see(plain, spell)
     share = _SEARCH_SHARE * to_see * (plain is link)
     short = min(max(share, min(max(to_see, _SHORT / 4), _SHORT / cost)), max(_LONGEST_SEARCH / cost, share / 8))
     counted = bursts.bits_per_frame / bursts.unit if bursts else 1.0

@@ -15,7 +15,7 @@ from effcap.channels.base import Channel, Frames, View
 from effcap.channels.informed import informed
 from effcap.engine.closed_loop import ClosedLoop
 from effcap.engine.queue import delay_of
-from effcap.engine.scenario import TRAFFIC, TUNING, Scenario, stream
+from effcap.engine.scenario import EPISODES, TRAFFIC, TUNING, Scenario, stream
 from effcap.fading.markov import Markov
 from effcap.phy.predictor import Predictor
 from effcap.policies.outer_loop import OuterLoop
@@ -195,6 +195,7 @@ class Episodes:
                 dataclasses.replace(scenario, channel=seen), count * self.frames, stream(seed, TRAFFIC, 0)
             )
         loop = self._loop
+        self._kept = {key: block for key, block in self._kept.items() if key[:2] == (seed, purpose)}
 
         def run(number: int) -> tuple[_Block, Outcomes]:
             block = self._block((seed, purpose, number))
@@ -208,31 +209,48 @@ class Episodes:
 
     def run(self, scenario: Scenario, count: int, seed: int, purpose: int, skipped: int = 0) -> Outcomes:
         """About `count` episodes, each from an empty queue after the first `skipped` frames of its past."""
-        self._kept = {key: block for key, block in self._kept.items() if key[:2] == (seed, purpose)}
-        runs = [outcomes for _, outcomes in self._runs(scenario, count, seed, purpose, skipped)]
-        return Outcomes._make(np.concatenate(columns) for columns in zip(*runs, strict=True))
+        return _joined([outcomes for _, outcomes in self._runs(scenario, count, seed, purpose, skipped)])
+
+    def run_until(self, scenario: Scenario, counts: tuple[int, int], seed: int, terms: float = 0.0) -> Outcomes:
+        """Between the two `counts` of fresh episodes: until the violation is trusted, and worth `terms` equal terms.
+
+        When to stop rests on the estimate's precision, and never on its value.
+        """
+        runs, (due, most) = [], counts
+        for _, outcomes in self._runs(scenario, most, seed, EPISODES):
+            runs.append(outcomes)
+            if len(runs) * self._each >= due:
+                found, due = measure(np.concatenate([one.weights * one.late for one in runs])), math.ceil(1.25 * due)
+                if found.is_trusted and found.events >= terms:
+                    break
+        return _joined(runs)
 
     def tune(self, scenario: Scenario, count: int, whole_tail: bool = False) -> Measure:
         """Fit the mixtures to one fresh run, and say how that run did at the deadline."""
-        self._tunings, self._kept = self._tunings + 1, {}
+        self._tunings += 1
         runs = [
             (block.values, outcomes)
             for block, outcomes in self._runs(scenario, count, self._seed, TUNING + 10 * self._tunings + 1000)
         ]
-        outcomes = Outcomes._make(np.concatenate(columns) for columns in zip(*(own for _, own in runs), strict=True))
+        outcomes = _joined([own for _, own in runs])
         shares, self._kept = _shares(outcomes, whole_tail), {}
         chosen = np.argsort(-shares)[: min(np.count_nonzero(shares), _MOST_FITTED)]
         for index, mixture in enumerate(self._mixtures if len(chosen) else ()):
             mixture.fit(np.concatenate([values[index] for values, _ in runs])[chosen], shares[chosen])
         return measure(outcomes.weights * outcomes.late)
 
-    def prepare(self, scenario: Scenario, count: int, whole_tail: bool = False, is_tuned: bool = False) -> None:
-        """Fit the mixtures until they stop improving, unless it `is_tuned`, with a past that is long enough."""
+    def prepare(
+        self, scenario: Scenario, count: int, terms: float, whole_tail: bool = False, is_tuned: bool = False
+    ) -> None:
+        """Find a past that is long enough, and fit the mixtures unless it `is_tuned`.
+
+        Fitting ends once `count` episodes are worth `terms` equal terms, or when it no longer helps.
+        """
         while True:
             events = 0.0
             for attempt in range(0 if is_tuned else _MOST_TUNINGS):
                 found = self.tune(scenario, count, whole_tail)
-                if found.events > count / 12 or (attempt > 1 and found.is_trusted and found.events < 1.2 * events):
+                if found.events > terms or (attempt > 1 and found.is_trusted and found.events < 1.2 * events):
                     break
                 events = found.events
             if self._is_alone or not self._forgets(
@@ -249,6 +267,10 @@ class Episodes:
         terms, others = (one.weights * (one.late if level is None else one.delays > level) for one in (whole, half))
         change = terms - others
         return bool(abs(change.sum()) - math.sqrt(change @ change) / 2 > _FORGOTTEN * terms.sum())
+
+
+def _joined(runs: list[Outcomes]) -> Outcomes:
+    return Outcomes._make(np.concatenate(columns) for columns in zip(*runs, strict=True))
 
 
 def _levels(outcomes: Outcomes) -> Floats:
