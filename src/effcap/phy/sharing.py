@@ -216,11 +216,25 @@ def codeword_power(sharing: Sharing, gains: Gains, frame: int, used: int, snr: f
 
 
 @helper
+def _flat_level(sharing: Sharing, gains: Gains, frame: int, rate: float) -> float:
+    """A start for `find`: the level for this bit/s/Hz if every sub-channel had the mean gain. −inf if there is none."""
+    mean, snr = 0.0, least_snr(sharing.rate_map, rate / sharing.streams)
+    for index in range(gains.values.shape[1]):
+        mean += gains.values[frame, index] / gains.values.shape[1]
+    if not 0 < snr * mean < math.inf:
+        return -math.inf
+    if sharing.kind == EQUAL:
+        return math.log(snr * sharing.spread_over / mean)
+    curve = sharing.rate_map.curve
+    return value_and_slope(curve, FALL, piece_of(curve, snr), snr)[0] - math.log(mean) - sharing.log_first_slope
+
+
+@helper
 def least_power(sharing: Sharing, gains: Gains, frame: int, rate: float) -> tuple[float, float]:
     """For a rate in bit/s/Hz: the least power, inf if none will do, and its level, or a codeword's streams."""
     if sharing.kind != CODEWORD:
         nats, power = rate * math.log(2) * (1 + 3e-8), math.inf
-        at = find(sharing, gains, frame, AT_RATE, nats, 0.0, -math.inf, 1e-4)
+        at = find(sharing, gains, frame, AT_RATE, nats, 0.0, _flat_level(sharing, gains, frame, rate), 1e-4)
         return (at.power * (1 + 1e-7) if at.rate >= nats * (1 - 1e-9) and at.power < 1e100 else power), at.level
     least, best = math.inf, sharing.streams
     for used in range(sharing.streams if sharing.spread_over else 1, sharing.streams + 1):

@@ -131,12 +131,14 @@ class Fades(Mixture):
         return values
 
     def _sample(self, parts: Integers, rng: np.random.Generator) -> Any:
-        values = self.plain(len(parts), rng)
-        for index in np.unique(parts[parts > 0]).tolist():
-            (directions, variances, means), own = self._parts[index], parts == index
-            along = _times(plain := values[own], directions)
-            values[own] = plain + _times(along * np.float32(np.sqrt(variances) - 1) + np.float32(means), directions.T)
-        return values
+        values, ends = self.plain(len(parts), rng), np.cumsum(np.bincount(parts)).tolist()
+        for part, (first, last) in zip(self._parts[1:], itertools.pairwise(ends), strict=False):
+            if last > first:  # a part's episodes lie together until the end, which spares a gather for each
+                along = _times(values[first:last], part.directions)
+                along *= np.sqrt(part.variances) - 1
+                along += part.means
+                values[first:last] += _times(along, part.directions.T)
+        return values[np.argsort(np.argsort(parts, kind="stable"))]
 
     def _paths(self, values: Any) -> Any:
         """By (episode, frame, each variable's two components)."""
@@ -155,13 +157,13 @@ class Fades(Mixture):
         squares = floats(np.einsum("stv,stv->st", paths, paths))
         energies = squares @ self._weights.T
         logs = np.zeros((len(values), len(self._parts)), np.float32)
-        logs[:, 1 : self._fixed] = (
-            energies.astype(np.float32)[:, None] * -self._strengths.astype(np.float32) - self._log_scales
-        ).reshape(len(values), -1)
+        tilts = energies.astype(np.float32)[:, None] * -self._strengths.astype(np.float32)
+        np.subtract(tilts.reshape(len(values), -1), self._log_scales.ravel(), out=logs[:, 1 : self._fixed])
         for index, (directions, variances, means) in enumerate(self._parts[self._fixed :], self._fixed):
-            along = _times(values, directions)
-            terms = along**2 - (along - np.float32(means)) ** 2 / np.float32(variances)
-            logs[:, index] = terms.reshape(len(values), -1).sum(axis=1) - np.log(variances).sum()
+            along = _times(values, directions).reshape(len(values), -1)
+            logs[:, index] = np.vecdot(along, along) - np.log(variances).sum()
+            along -= np.float32(means).ravel()
+            logs[:, index] -= np.square(along, out=along) @ np.float32(1 / variances.repeat(2, axis=1)).ravel()
         return logs
 
     def fit(self, values: Any, shares: Floats) -> None:

@@ -9,6 +9,14 @@ from effcap.support.arrays import Floats, Integers, floats
 
 _TRUE, _EXPLORING = 0.1, 0.15  # shares that always go to the true law, and evenly to all the others
 _ROUNDS = 25
+_DEEPEST, _NEGLIGIBLE = -55.0, 1e-12  # a logarithm of a ratio, and a chance: their product is a normal float32
+
+
+def _relative(logs: Any) -> tuple[Any, Any]:
+    """In place: each episode's ratios over its greatest. Then the logarithm of that one."""
+    top = logs.max(axis=1)
+    logs -= top[:, None]
+    return np.exp(np.maximum(logs, _DEEPEST, out=logs), out=logs), top
 
 
 class Mixture(ABC):
@@ -32,11 +40,8 @@ class Mixture(ABC):
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Any, Floats]:
         """Episodes, and the logarithm of each one's weight."""
         values = self._sample(rng.choice(len(self.chances), count, p=self.chances), rng)
-        logs = self.log_ratios(values)
-        top = logs.max(axis=1)
-        logs -= top[:, None]
-        ratios = np.exp(np.maximum(logs, -60, out=logs), out=logs)
-        return values, -floats(top) - np.log(floats(np.einsum("sp,p->s", ratios, self.chances.astype(logs.dtype))))
+        ratios, top = _relative(self.log_ratios(values))
+        return values, -floats(top) - np.log(floats(ratios @ self.chances.astype(ratios.dtype)))
 
     def fit(self, values: Any, shares: Floats) -> None:
         """Become like these episodes, which count by `shares`: cross-entropy, by expectation and maximisation."""
@@ -45,11 +50,13 @@ class Mixture(ABC):
 
     def _fitted(self, values: Any, shares: Floats) -> tuple[Floats, Floats]:
         """The best chances, and each part's share of each episode."""
-        logs = floats(self.log_ratios(values))
-        likelihoods, chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200)), np.ones(logs.shape[1])
+        likelihoods, shares = _relative(self.log_ratios(values))[0], shares / shares.sum()
+        chances, shares = np.ones(likelihoods.shape[1], likelihoods.dtype), shares.astype(likelihoods.dtype)
         for _ in range(_ROUNDS):
-            chances = chances * ((shares / (likelihoods @ chances)) @ likelihoods) / shares.sum()
-        return chances, likelihoods * chances / (likelihoods @ chances)[:, None]
+            chances = np.maximum(chances * ((shares / (likelihoods @ chances)) @ likelihoods), _NEGLIGIBLE)
+        likelihoods *= chances
+        likelihoods /= likelihoods.sum(axis=1, keepdims=True)
+        return floats(chances), likelihoods
 
     def _keep(self, chances: Floats) -> None:
         self.chances = (1 - _TRUE - _EXPLORING) * chances / chances.sum() + _EXPLORING / len(chances)

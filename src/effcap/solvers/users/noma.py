@@ -187,7 +187,7 @@ def _insert(work: _Work, count: int, user: int, log_cost: float, surplus: float,
     work.users[count], rows[_LOG_COST, count], rows[_SURPLUS, count], rows[_BETA, count] = user, log_cost, surplus, beta
 
 
-@kernel(cost=lambda rates, given, gains, *_: 4e-4 * gains.size, patience=2.0)
+@kernel(cost=lambda rates, given, gains, *_: 4e-4 * gains.size, patience=0.5)
 def allocate(rates: Rates, given: Multipliers, gains: Floats, found: Allocation, sums: Sums, kind: int) -> int:
     """Fill in `found` and add to `sums`, for gains by (frame, user). Returns how many frames missed the tolerance."""
     users, missed, is_summed = gains.shape[1], 0, len(sums.probabilities) > 0

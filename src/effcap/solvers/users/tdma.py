@@ -114,7 +114,7 @@ def _add_slopes(given: Multipliers, gains: Floats, work: Floats, frame: int, sum
                     sums.power_slopes[user, column] += sums.probabilities[frame, user] * power
 
 
-@kernel(cost=lambda rates, given, gains, *_: 2e-4 * gains.size, patience=2.0)
+@kernel(cost=lambda rates, given, gains, *_: 2e-4 * gains.size, patience=0.5)
 def allocate(rates: Rates, given: Multipliers, gains: Floats, found: Allocation, sums: Sums) -> int:
     """Fill in `found` and add to `sums`, for gains by (frame, user). Returns how many frames missed the tolerance."""
     work, missed = np.zeros((ROWS, gains.shape[1])), 0
