@@ -39,6 +39,9 @@ INNER = {
 SHARED = {"to_dict", "to_dataframe"}
 DESCRIBED = {"Solution", "Design", "Simulation", "UsersSolution", "Cell", "Candidate"}
 """Those whose members are explained here. The others' are in their source."""
+BRIEF = {"Plots", "The paper", "Errors"}
+"""Sections with a line for each name."""
+OF_EVERY_READER = re.compile(r"^- `(path|variable|decimal|where|missing)`: .*\n?", re.MULTILINE)
 
 
 def signature(name: str, function: Any) -> str:
@@ -81,9 +84,9 @@ def entry(name: str) -> str:
     thing = operator.attrgetter(name)(effcap)
     is_class = isinstance(thing, type)
     parts = [f"### {name}", prose(inspect.cleandoc(thing.__doc__))]
-    is_built = (
-        is_class and name not in f"{SECTIONS['Results']} paper.Iterations".split() and not inspect.isabstract(thing)
-    )
+    if name.startswith("read_") and name != "read_trace":
+        parts[1] = OF_EVERY_READER.sub("", parts[1]).strip()
+    is_built = is_class and name not in SECTIONS["Results"].split() and not inspect.isabstract(thing)
     if not is_class or (is_built and inspect.isfunction(thing.__init__)):
         parts.insert(1, f"```python\n{textwrap.fill(signature(name, thing), 110, subsequent_indent='    ')}\n```")
     found = {key.partition("(")[0]: (key, said) for key, said in reversed([*members(thing)] if is_class else [])}
@@ -95,12 +98,24 @@ def entry(name: str) -> str:
     return "\n\n".join([*parts, *["\n".join(lines)] * bool(lines)])
 
 
+def line(name: str) -> str:
+    """One function or class, with the first paragraph of its docstring."""
+    thing = operator.attrgetter(name)(effcap)
+    said = " ".join(inspect.cleandoc(thing.__doc__).partition("\n\n")[0].split())
+    shown = name if isinstance(thing, type) else signature(name, inspect.unwrap(thing))
+    return f"- `{shown}`: {said}"
+
+
 def page() -> str:
     """The whole reference."""
-    about = "Later releases keep these names. `help()` adds examples. Results have `to_dict()` and `to_dataframe()`."
+    about = (
+        "Later releases keep these names. `help()` says more. Results have `to_dict()` and `to_dataframe()`. "
+        "The arguments that all readers share are explained under `read_trace`."
+    )
     parts = ["# Reference", about]
     for title, names in SECTIONS.items():
-        parts += [f"## {title}", *map(entry, names.split())]
+        listed = names.split()
+        parts += [f"## {title}", *(["\n".join(map(line, listed))] if title in BRIEF else map(entry, listed))]
     return "\n\n".join(parts) + "\n"
 
 
