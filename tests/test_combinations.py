@@ -40,8 +40,8 @@ def design(row, **more):
 
 @functools.cache
 def designed(row):
-    """At a violation of 0.1, a queue on sub-channels remembers too long for episodes."""
-    return design(row, **{"violation": 1e-3} if row == "Subcarriers or streams" else {})
+    """At the usual target, a queue on sub-channels is so nearly full that it remembers too long for episodes."""
+    return design(row, **{"violation": 1e-3, "delay": 0.001} if row == "Subcarriers or streams" else {})
 
 
 TRIES = {

@@ -97,6 +97,21 @@ def test_the_backlog_policy_does_not_lose_to_the_papers(signal, fading, link):
     assert (backlog.policy, backlog.average_dbm < papers.average_dbm + 0.1) == ("backlog", True)
 
 
+def test_harq_on_a_chain_counts_on_no_soft_bits_that_may_be_missing():
+    chain = effcap.Markov([0.05, 0.6, 2.0], [[0.6, 0.4, 0], [0.1, 0.7, 0.2], [0, 0.2, 0.8]])
+    link = {"rate": 2e4, "delay": 0.005, "violation": 3e-3, "policy": "backlog", "knowledge": "stale:delay=3ms"}
+    once, twice = (effcap.design("gaussian", chain, harq=harq, **link, **RADIO) for harq in (1, 2))
+    assert twice.average_dbm < once.average_dbm + 0.2
+
+
+@pytest.mark.slow
+def test_the_backlog_policy_allows_for_an_estimate_whose_error_lasts():
+    """Were its losses taken for independent, it would be late 4% of the time at any power."""
+    link = {"traffic": "poisson:size=19bit,interval=2ms", "delay": 0.02, "violation": 1e-2, "doppler": 30}
+    sized = effcap.design("16qam", "rayleigh", knowledge="estimate:correlation=0.9", **link, **RADIO)
+    assert effcap.simulate(sized, frames=2e6, seed=99).violation(20) < 1.1e-2
+
+
 @pytest.mark.slow
 def test_a_table_for_firmware_is_judged_as_it_is_written(tmp_path):
     """Its rows are followed here to the letter: a frame keeps its row's mode, however few bits wait."""

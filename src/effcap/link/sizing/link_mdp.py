@@ -33,6 +33,7 @@ _TRENDS = ((3.0, 5), (5.0, 3), (25.0, 1))  # by the fades in a deadline; with mo
 _BLOCK_SIZES = np.array([0.25, 0.65])  # of a large block, for those that hold only a part of what is urgent
 _MOST_TRENDS_WITH_HARQ = 3  # its states multiply the queue's
 _FULL_HARQ = Resolution(0, 1, 1, len(_BLOCK_SIZES), MOST_ATTEMPTS)
+_LEAST_CREDIT = 1e-3  # a gain may be 0
 _NEARLY_FULL = 0.85  # of the greatest mean service
 _LOOSE = 0.02  # a violation from which the best queue strays far past its deadline
 
@@ -80,7 +81,8 @@ class LinkMdp:
         usual_rate, limits = rate / link.radio.bandwidth / (bursts.live_share if bursts else 1), grid.limits
         self.allocator = allocator_for(link.signal, link.tb, link.fading, link.is_equal, usual_rate)
         self._deadline, self._resolution = link.target.deadline(rate, link.frame), limits.resolution if limits else None
-        if not limits and link.channel.knowledge.is_report and is_moving(link, rate):
+        knowledge = link.channel.knowledge
+        if not limits and (knowledge.is_report or knowledge.is_estimate) and is_moving(link, rate):  # its error lasts
             self._resolution = next(resolutions(link, bursts, True))
         chain, blers = self._channel(usual_rate)
         signal, rate_map = link.signal, rate_map_for(self.csi, self.allocator, link.fading)
@@ -96,7 +98,7 @@ class LinkMdp:
         queue = self._queue(limits.amounts(modes, self.epoch) if limits else modes, rate_map, chain)
         if link.harq > 1:
             sizes, attempts = self._block_sizes(queue, usual_rate), (self._resolution or _FULL_HARQ).attempts
-            queue = with_harq(queue, link.harq, sizes, _usual_credit(blers), link.drop_late, attempts)
+            queue = with_harq(queue, link.harq, sizes, self._credit(blers), link.drop_late, attempts)
         needs = needs_of(queue, rate_map, self.allocator.flat_map.nats_per_bit / self.epoch, special)
         self.mdp = Mdp(queue, chain, blers, needs, link.workers)
         is_exact = queue.is_exact and chain.is_exact and link.receiver.is_prompt and not self.csi.is_sampled
@@ -174,6 +176,17 @@ class LinkMdp:
                 return queue
         rows = min(approximate, _MOST_DEADLINE_ROWS // harq_states, stored)
         return deadline_model(bursts, modes, rate_map, link.drop_late, fade, rows, unheard, bool(self._resolution))
+
+    def _credit(self, blers: BlerTable) -> float:
+        """The share of its SNR that a lost block is taken to hold.
+
+        Where the weakest gain is common, some margin never fails. A last attempt would count on that, and fail whenever
+        the first had gathered less than the mean. So there it is the least share.
+        """
+        states = None if self.csi.knows else self._link.fading.finite_states()
+        if states is not None and states.shares[states.gains.argmin()] > self._link.target.violation:
+            return float(np.clip(states.gains.min() / states.gains.max(), _LEAST_CREDIT, MOST_CREDIT))
+        return _usual_credit(blers)
 
     def _block_sizes(self, queue: QueueModel, usual_rate: float) -> Floats:
         usual = usual_rate * self._link.tb * self.epoch

@@ -1,4 +1,4 @@
-"""How finely an MDP that reads reports tells its states apart, so that it is solved in about a second."""
+"""How finely an MDP on reports or estimates tells its states apart, so that it is solved in about a second."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
