@@ -119,7 +119,7 @@ def test_the_least_power_reverses_the_greatest_sum(access):
     assert solve_users(asked, access=access).snr_db == pytest.approx(9, abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), 50392])  # in the last, two users at θ = 0 share a state
 def test_a_random_problem_is_confirmed_or_refused(seed):
     users, keywords = random_problem(seed)
     try:

@@ -135,11 +135,13 @@ class Optimum(NamedTuple):
 def optimum(problem: Problem, near: Optimum | None = None) -> Optimum:
     """From the conditions' own start; or from that of a problem `near` this one, whose level is known to be enough."""
     method, x, last = problem.law.method, problem.conditions.start if near is None else near.point.x, None
-    stages = list(_stages(problem))
+    stages, slope = list(_stages(problem)), np.zeros(len(x))
     if near is not None and method == QUADRATURE:
         stages = stages[near.level * bool(problem.betas.min() >= _FIRST_FLOOR) : near.level + 1]
     with progress.task("solving for the users", len(stages)) as task:
         for level, floor, may_end in stages:
+            if last and method == EXACT:  # a tie is only a floor wide, so the start must move as the floor shrinks
+                x = x + slope * (floor - last.floor)
             cutoffs, before = problem.log_cutoffs(x), last or near
             if before and before.level == level and (last or np.abs(cutoffs - before.log_cutoffs).max() < _SAME_CUTOFF):
                 frames, cutoffs = before.frames, before.log_cutoffs
@@ -150,6 +152,7 @@ def optimum(problem: Problem, near: Optimum | None = None) -> Optimum:
                 problem, x, frames, floor, _TOLERANCE[method] if may_end else _ROUGH, 0.3 if is_cold else 1e-4
             )
             is_fine = method != QUADRATURE or (last is not None and _agree(problem, last.point, point))
+            slope = (point.x - last.point.x) / (floor - last.floor) if last and floor < last.floor else slope
             x, last = point.x, Optimum(point, frames, floor, level, cutoffs)
             if may_end and (is_fine or (near and level == near.level)) and point.miss <= _ACCEPTED[method]:
                 return last
