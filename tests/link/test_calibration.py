@@ -113,6 +113,17 @@ def test_the_backlog_policy_allows_for_an_estimate_whose_error_lasts():
 
 
 @pytest.mark.slow
+def test_the_backlog_policy_uses_all_of_a_tight_cap():
+    """In a fade the cap carries about one step of its grid. Rounding that down would cost 2 dB of range."""
+    link = {"traffic": "poisson:size=50B,interval=20ms", "delay": 0.01, "violation": 1e-2, "doppler": 30}
+    link |= RADIO | {"path_loss_db": 127.8, "peak_limit_dbm": 14}
+    seeing, blind = (effcap.design("qpsk", "rayleigh", policy=one, **link) for one in ("backlog", "optimal"))
+    assert seeing.average_dbm < blind.average_dbm - 1
+    assert seeing.peak_dbm <= 14
+    assert effcap.simulate(seeing, frames=4e6, seed=99).violation(10) < 1.05e-2
+
+
+@pytest.mark.slow
 def test_a_table_for_firmware_is_judged_as_it_is_written(tmp_path):
     """Its rows are followed here to the letter: a frame keeps its row's mode, however few bits wait."""
     link = {

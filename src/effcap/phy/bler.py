@@ -18,7 +18,7 @@ MOST_CREDIT = 0.75
 
 
 class BlerTable(NamedTuple):
-    """The last four are by row, band and level. Along the levels the margins rise, and the BLER falls."""
+    """`margins` to `credits` are by row, band and level. Along the levels the margins rise, and the BLER falls."""
 
     rows: Any
     """Each CSI cell's row."""
@@ -32,6 +32,8 @@ class BlerTable(NamedTuple):
     """The value of an ACK, in units of the power for m = 1, from which each level or a later one is best."""
     credits: Floats
     """The mean share of the SNR needed that a failed attempt leaves in the soft buffer."""
+    cuts_rate: bool = False
+    """Whether a frame at the cap sends the bits that get through. The BLER then stands for the share that is left."""
 
     def bands_of(self, nats: Floats) -> Any:
         """The band of each rate."""
@@ -136,6 +138,9 @@ def transmission(table: BlerTable, mcs: Mcs, level: int, cap: float) -> Transmis
         if power < mcs.least_power:
             power, bler = mcs.least_power, bler_at(table, row, band, mcs.least_power / mcs.unit)
         return Transmission(level, power, bler, table.credits[row, band, level])
+    if table.cuts_rate:  # a concave rate keeps at least the share of its bits that the cap is of its power
+        needed = table.margins[row, band, 0] * mcs.unit
+        return Transmission(level, min(cap, max(needed, mcs.least_power)), max(1 - cap / needed, 0.0), 0.0)
     margin = cap / mcs.worst
     below = max(_count(table.margins, row, band, margin) - 1, 0)
     credit = table.credits[row, band, below] * min(margin / table.margins[row, band, below], 1.0)

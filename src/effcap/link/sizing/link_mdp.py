@@ -100,9 +100,10 @@ class LinkMdp:
             sizes, attempts = self._block_sizes(queue, usual_rate), (self._resolution or _FULL_HARQ).attempts
             queue = with_harq(queue, link.harq, sizes, self._credit(blers), link.drop_late, attempts)
         needs = needs_of(queue, rate_map, self.allocator.flat_map.nats_per_bit / self.epoch, special)
-        self.mdp = Mdp(queue, chain, blers, needs, link.workers)
         is_exact = queue.is_exact and chain.is_exact and link.receiver.is_prompt and not self.csi.is_sampled
-        self.is_exact = is_exact and self.mdp.size <= _MOST_EXACT
+        self.is_exact = is_exact and len(queue.waiting) * len(chain.stationary) <= _MOST_EXACT
+        cuts_rate = not (self.is_exact or link.adapts_mcs or limits) and signal.curve.concave
+        self.mdp = Mdp(queue, chain, blers._replace(cuts_rate=cuts_rate), needs, link.workers)
         self._solver: MdpSolver | None = None
 
     def _channel(self, usual_rate: float) -> tuple[CsiChain, BlerTable]:
