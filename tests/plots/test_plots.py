@@ -87,6 +87,18 @@ def test_a_column_figure_fits_a_journal(name, tmp_path):
             assert figure.bbox.x0 <= box.x0 < box.x1 <= figure.bbox.x1
 
 
+def test_a_legend_in_capitals_fits_a_column():
+    pairs = [[effcap.User(signal, "awgn", theta=0.5)] * 2 for signal in ("gaussian", "16qam")]
+    regions = [
+        effcap.capacity_region(pair, access=one, snr_db=5, points=3) for pair in pairs for one in ("noma", "tdma")
+    ]
+    with plots.style("column"):
+        ax = plots.plot_region(regions)
+    ax.figure.draw_without_rendering()
+    box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
+    assert page.x0 <= box.x0 < box.x1 <= page.x1
+
+
 def test_the_users_settings_are_respected():
     own = {"figure.figsize": (4, 3), "lines.linewidth": 3, "axes.prop_cycle": matplotlib.cycler(color=["pink"])}
     with matplotlib.rc_context(own):

@@ -107,7 +107,7 @@ def _legend(ax: Axes, entries: Entries) -> None:
     layout: dict[str, Any] = {"fontsize": styles.preferred("legend.fontsize"), "handlelength": 3, "framealpha": 1}
     if styles.is_column():
         entries = [(_clipped(label, _LEGEND_LETTERS - _HANDLE_LETTERS), line) for label, line in entries]
-        columns = _columns_that_fit([len(label) + _HANDLE_LETTERS for label, _ in entries])
+        columns = _columns_that_fit([_letters(label) + _HANDLE_LETTERS for label, _ in entries])
         layout |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": columns, "frameon": False}
         layout |= {"handlelength": 2.2, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.25}
         layout |= {"borderaxespad": 0.1, "borderpad": 0.2}
@@ -116,6 +116,11 @@ def _legend(ax: Axes, entries: Entries) -> None:
     legend = ax.legend([line for _, line in entries], ["x"] * len(entries), **layout)
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
         text.update(_PLAIN | {"text": label})
+
+
+def _letters(label: str) -> int:
+    """Its width, where a capital is half as wide again as other letters."""
+    return len(label) + sum(map(str.isupper, label)) // 2
 
 
 def _columns_that_fit(widths: list[int]) -> int:
