@@ -59,7 +59,7 @@ def growth() -> None:
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         figures = (
-            f"{each * 1e6:.2g} µs | {each / users * 1e9:.0f} ns | {peak:.0f} | {numpy_frame_time(users) * 1e6:.2g} µs"
+            f"{each * 1e6:.1f} µs | {each / users * 1e9:.0f} ns | {peak:.0f} | {numpy_frame_time(users) * 1e6:.0f} µs"
         )
         print(f"| {users:,} | {frames:,} | {figures} |", flush=True)
 

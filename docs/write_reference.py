@@ -34,13 +34,15 @@ LISTED = [name for names in SECTIONS.values() for name in names.split()]
 INNER = {
     *("plan", "requirement", "curve", "marginal", "waterfalls", "paths", "draft", "finite_states", "caveat", "packets"),
     *("low_snr_moments", "is_mutual_information", "quantiles", "long_run_variance", "k_factor", "in_band"),
-    *("period", "at_equal_power", "without_memory"),
+    *("period", "at_equal_power", "without_memory", "spread_over", "require_within_limits", "focus_on"),
 }
 SHARED = {"to_dict", "to_dataframe"}
+OF_LOSSES = {"harq", "loss_probability", "first_try_loss", "residual_loss", "unseen_share"}
+"""Explained under `Solution` alone."""
 DESCRIBED = {"Solution", "Design", "Simulation", "UsersSolution", "Cell", "Candidate"}
 """Those whose members are explained here. The others' are in their source."""
 BRIEF = {"Plots", "The paper", "Errors"}
-"""Sections with a line for each name."""
+"""Sections that only list their names, which the guides explain."""
 OF_EVERY_READER = re.compile(r"^- `(path|variable|decimal|where|missing)`: .*\n?", re.MULTILINE)
 
 
@@ -86,12 +88,20 @@ def entry(name: str) -> str:
     parts = [f"### {name}", prose(inspect.cleandoc(thing.__doc__))]
     if name.startswith("read_") and name != "read_trace":
         parts[1] = OF_EVERY_READER.sub("", parts[1]).strip()
+    parts[1] = parts[1].replace("\n- `name`: What to call it in tables and plots.", "")
     is_built = is_class and name not in SECTIONS["Results"].split() and not inspect.isabstract(thing)
     if not is_class or (is_built and inspect.isfunction(thing.__init__)):
         parts.insert(1, f"```python\n{textwrap.fill(signature(name, thing), 110, subsequent_indent='    ')}\n```")
     found = {key.partition("(")[0]: (key, said) for key, said in reversed([*members(thing)] if is_class else [])}
     shown = [pair for key, pair in reversed(found.items()) if not key.startswith("_") and key not in INNER | SHARED]
-    shown = [(key, said * (name in DESCRIBED)) for key, said in shown]
+    shown = [pair for pair in shown if not pair[0].startswith("frames(")]  # inner too, unlike the field
+    if is_built:  # its arguments, and what it overrides, are explained already
+        told = {
+            *inspect.signature(thing).parameters,
+            *(dir(thing.__base__) if thing.__base__.__name__ in LISTED else ()),
+        }
+        shown = [pair for pair in shown if pair[0].partition("(")[0] not in told or name in DESCRIBED]
+    shown = [(key, said * (name in DESCRIBED and (name == "Solution" or key not in OF_LOSSES))) for key, said in shown]
     lines = [f"- `{key}`: {' '.join(said.partition(chr(10) * 2)[0].split())}" for key, said in shown if said]
     if plain := [f"`{key}`" for key, said in shown if not said]:
         lines.append(f"{'- Also' if lines else 'It has'} {', '.join(plain)}.")
@@ -99,18 +109,18 @@ def entry(name: str) -> str:
 
 
 def line(name: str) -> str:
-    """One function or class, with the first paragraph of its docstring."""
+    """A class's name, or a function's signature."""
     thing = operator.attrgetter(name)(effcap)
-    said = " ".join(inspect.cleandoc(thing.__doc__).partition("\n\n")[0].split())
-    shown = name if isinstance(thing, type) else signature(name, inspect.unwrap(thing))
-    return f"- `{shown}`: {said}"
+    return f"- `{name if isinstance(thing, type) else signature(name, inspect.unwrap(thing))}`"
 
 
 def page() -> str:
     """The whole reference."""
     about = (
-        "Later releases keep these names. `help()` says more. Results have `to_dict()` and `to_dataframe()`. "
-        "The arguments that all readers share are explained under `read_trace`."
+        "Later releases keep these names. `help()` says more, and describes each plot. "
+        "Results have `to_dict()` and `to_dataframe()`. "
+        "The arguments that all readers share are explained under `read_trace`. A `name` is for tables and plots. "
+        "A class lists what it adds to its arguments and its base."
     )
     parts = ["# Reference", about]
     for title, names in SECTIONS.items():
