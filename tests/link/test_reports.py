@@ -78,6 +78,16 @@ def test_a_battery_lasts_its_energy_over_the_power_drawn(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes", [{"policy": "backlog"}, {"policy": "optimal"}, {"policy": "constant"}, {"knowledge": "none"}], ids=str
+)
+def test_a_steady_rate_in_half_the_frames_needs_twice_the_bits_in_each(changes):
+    """1 bit/s/Hz is 2 in every other frame, whose SNR is then 3."""
+    link = LINK | {"rate": 180e3, "delay": 0.02, "policy": "optimal", "tdd": "DU", "direction": "uplink"} | changes
+    assert effcap.design("gaussian", "awgn", **link).snr_db == pytest.approx(10 * np.log10(3 / 2), abs=0.2)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["backlog", "optimal"])
 def test_on_a_steady_channel_tdd_spreads_a_packet_over_the_symbols_that_it_has(policy):
     """Of DDDSU, three frames and 10/14 go down. An even spread needs 2^rate − 1 in each, and is nearly the best."""

@@ -32,7 +32,9 @@ def family_for(link: Link, rate: float, bursts: Bursts | None) -> PolicyFamily:
     if bursts is not None:
         busy = max(rate / bursts.live_share, float(bursts.sizes.mean()) / link.frame / max(bursts.allowed.max(), 1))
     busy /= float(link.tdd.shares.mean())
-    return AdaptationFamily(link, busy) if link.adapts_mcs else TunedPolicies(link, lambda margin_db: (margin_db, busy))
+    if link.adapts_mcs:
+        return AdaptationFamily(link, rate, busy)
+    return TunedPolicies(link, lambda margin_db: (margin_db, rate), busy)
 
 
 def sizer_for(link: Link, family: PolicyFamily, rate: float, bursts: Bursts | None) -> Sizer:
@@ -51,8 +53,7 @@ def size_with_queue(link: Link, rate: float, bursts: Bursts | None) -> Sized:
     if not isinstance(family, MdpFamily):
         busy_db = 10 * math.log10(least_possible_power(link, rate, bursts) / (bursts.live_share if bursts else 1))
         busy_db = max(busy_db, 10 * math.log10(link.radio.least_power or 1e-300) - 2 * _FIRST_BUDGET_DB)
-        sized = sizer_for(link, family, rate, bursts).sized(busy_db + _FIRST_BUDGET_DB, fade_of(link, bursts))
-        return sized._replace(member=sized.member._replace(rate=rate))
+        return sizer_for(link, family, rate, bursts).sized(busy_db + _FIRST_BUDGET_DB, fade_of(link, bursts))
     while family.model.is_exact:
         means = (exact := ExactSizing(link, family)).stationary
         is_cramped = means.shed > _SHED * max(target, means.violation) and grid.spare < _WIDEST
