@@ -124,6 +124,27 @@ def test_the_backlog_policy_uses_all_of_a_tight_cap():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "timing",
+    [
+        {"delay": 0.008, "doppler": 80, "knowledge": "report:delay=1ms,period=3ms"},
+        {"delay": 0.04, "doppler": 10, "knowledge": "report:delay=2ms,period=5ms,error=1dB"}
+        | {"tdd": "DDDSU", "direction": "downlink"},
+    ],
+    ids=["one size", "no size"],
+)
+def test_a_second_try_costs_no_more_than_none_on_a_coarse_model(timing, tmp_path):
+    """Reports, and still more TDD, leave room for few kinds of waiting block."""
+    link = {"traffic": "poisson:size=259bit,interval=6ms", "violation": 0.03, "round_trip": 0.002} | RADIO | timing
+    once, often = (effcap.design("16qam", "rayleigh", harq=harq, **link) for harq in (1, 4))
+    assert often.average_dbm < once.average_dbm + 0.2
+    effcap.save_policy(often, tmp_path / "policy.json")
+    run = effcap.simulate(effcap.load_policy(tmp_path / "policy.json"), frames=1e6, seed=99)
+    assert run.average_dbm == pytest.approx(often.average_dbm, abs=0.2)
+    assert run.violation(1e3 * link["delay"]) < 0.036
+
+
+@pytest.mark.slow
 def test_a_table_for_firmware_is_judged_as_it_is_written(tmp_path):
     """Its rows are followed here to the letter: a frame keeps its row's mode, however few bits wait."""
     link = {

@@ -29,9 +29,10 @@ class Retransmissions(NamedTuple):
     """The power for a block that is sent again is its margin × the SNR that it still lacks / the predicted gain."""
 
     sizes: Floats = np.empty(0)
-    """The bits of the blocks that it tells apart. With none, a block is sent again at the power of a new one."""
+    """The bits of the blocks that it tells apart."""
     credits: Floats = np.empty(0)
-    """By the attempts so far: the share of its SNR that a block is taken to have, until the true gains are seen."""
+    """By the attempts so far: the share of its SNR that a block is taken to have, until the true gains are seen.
+    With none, a block is sent again at the power of a new one."""
     margins: Floats = np.empty((0, 0, 0, 0))
     """By row, size, attempts so far and cell. A block waits at 0. One size more is for all that is urgent."""
 
@@ -209,7 +210,7 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
                 queue.frame + sooner, queue.waiting, queue.first, queue.last, queue.left, queue.fresh, queue.share
             )
             _, row, urgent = look_up(tables.queue, actions.choices, actions.amounts, cell, packets, later)
-            if len(again.sizes) == 0:
+            if len(again.credits) == 0:
                 return float(actions.powers[row, cell]) if len(actions.powers) else tables.link.peak_power
             is_whole = has_states and block.bits >= urgent * (1 - 1e-6)
             margin = max(margin, again.margins[row, len(again.sizes) if is_whole else size, attempt, cell])

@@ -76,7 +76,7 @@ def table_document(saved: BacklogTable | SavedSolution) -> dict[str, Any]:
         "cap": policy.peak_power,
         "choices": palette_packed(actions.choices),
         "margins": palette_packed(actions.margins) if actions.margins.size else None,
-        "retransmissions": again._asdict() | {"margins": palette_packed(again.margins)} if again.sizes.size else None,
+        "retransmissions": again._asdict() | {"margins": palette_packed(again.margins)} if len(again.credits) else None,
     }
 
 

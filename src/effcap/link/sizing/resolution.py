@@ -42,6 +42,7 @@ class Resolution(NamedTuple):
         return int(most // (groups * self.harq_states(link)))
 
 
+# Telling a part of what is urgent from all of it is worth up to 1 dB more than telling attempts apart.
 _LADDER = tuple(
     Resolution(*counts)
     for counts in (
@@ -49,9 +50,9 @@ _LADDER = tuple(
         (20, 5, 7, 1, 2),
         (16, 5, 7, 1, 2),
         (16, 3, 5, 1, 2),
-        (16, 3, 5, 0, 2),
-        (12, 2, 5, 0, 2),
-        (14, 1, 5, 0, 2),
+        (16, 3, 5, 1, 1),
+        (12, 2, 5, 1, 1),
+        (14, 1, 5, 1, 1),
         (12, 1, 4, 0, 1),
         (8, 1, 3, 0, 1),
         (4, 1, 3, 0, 1),
