@@ -145,6 +145,18 @@ def test_a_second_try_costs_no_more_than_none_on_a_coarse_model(timing, tmp_path
 
 
 @pytest.mark.slow
+def test_a_packet_that_is_due_keeps_its_margin_when_another_waits_behind_it(tmp_path):
+    """With the newer packet's margin, 1.2% would be late at any power."""
+    chain = effcap.Markov([0.05, 0.6, 2.0], [[0.6, 0.4, 0], [0.1, 0.7, 0.2], [0, 0.2, 0.8]])
+    link = {"traffic": "poisson:size=17bit,interval=3.5ms", "delay": 0.003, "violation": 3e-3} | RADIO
+    sized = effcap.design("16qam", chain, knowledge="report:delay=2ms,period=3ms,step=2dB", **link)
+    effcap.save_policy(sized, tmp_path / "policy.json")
+    effcap.save_controller(sized, tmp_path / "radio.h")
+    for name in ("policy.json", "radio.h"):
+        assert effcap.simulate(effcap.load_policy(tmp_path / name), frames=2e6, seed=99).violation(3) < 3.3e-3
+
+
+@pytest.mark.slow
 def test_a_table_for_firmware_is_judged_as_it_is_written(tmp_path):
     """Its rows are followed here to the letter: a frame keeps its row's mode, however few bits wait."""
     link = {

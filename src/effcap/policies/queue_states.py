@@ -14,6 +14,7 @@ from effcap.traffic.framing import Framed
 _SHIFT = 47  # 32 codes to an octave
 _LEAST_CODE = int(np.float64(2.0**-12).view(np.int64)) >> _SHIFT
 _CODES = 32 * 40
+_CAP_MARGIN = 1e9  # in place of inf, so that bits still count
 LOOKAHEAD = 3
 """The deadlines that are looked at."""
 
@@ -78,6 +79,8 @@ class Deadlines(NamedTuple):
     """By code: the nearest node."""
     urgent_nodes: Integers
     """By code: the node at or above."""
+    by_power: int = 0
+    """Whether the deadline that asks for the most bits × margin decides, or else that with the most bits."""
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -122,11 +125,12 @@ def _code(bursts: float) -> Any:
 
 
 @inlined
-def _by_deadlines(grid: Deadlines, choices: Any, amounts: Floats, cell: Any, packets: Framed, queue: Backlog) -> Any:
-    """The most that any of the next few deadlines asks for."""
+def _by_deadlines(grid: Deadlines, actions: Any, cell: Any, packets: Framed, queue: Backlog) -> Any:
+    """What the most demanding of the next few deadlines asks for."""
     # This loop sets the pace of a simulation, so its indices are unsigned and its tests do not branch.
     per_bit, run = (1 - 1e-9) / grid.burst, grid.has_runs * (packets.ready[queue.last - 1] == queue.frame)
-    most, chosen, chosen_urgent, urgent, seen = -1.0, 0, 0.0, 0.0, 0
+    by_power = grid.by_power and len(actions.margins)
+    most, planned, chosen, chosen_urgent, urgent, seen = -1.0, 0.0, 0, 0.0, 0.0, 0
     for index in range(queue.first, queue.last):
         urgent += queue.left if index == queue.first else packets.sizes[np.uint64(index)]
         due, is_last = packets.due[np.uint64(index)], index + 1 == queue.last
@@ -137,14 +141,15 @@ def _by_deadlines(grid: Deadlines, choices: Any, amounts: Floats, cell: Any, pac
         rest = grid.rest_nodes[_code((queue.waiting - urgent) * per_bit)] * (not is_last)
         row = ((run * len(grid.frames) + left) * len(grid.rest) + rest) * len(grid.urgent)
         row += grid.urgent_nodes[_code(urgent * per_bit)]
-        choice = choices[np.uint64(row), np.uint64(cell)]
-        bits = urgent if choice == len(amounts) else amounts[np.uint64(choice)]
-        if bits > most:
-            most, chosen, chosen_urgent = bits, row, urgent
+        choice = actions.choices[np.uint64(row), np.uint64(cell)]
+        bits = urgent if choice == len(actions.amounts) else actions.amounts[np.uint64(choice)]
+        demand = bits * min(actions.margins[np.uint64(row), np.uint64(cell)], _CAP_MARGIN) if by_power else bits
+        if demand > most:
+            most, planned, chosen, chosen_urgent = demand, bits, row, urgent
         seen += 1
         if seen == LOOKAHEAD:
             break
-    return max(most, 0.0), chosen, chosen_urgent
+    return planned, chosen, chosen_urgent
 
 
 NO_QUEUE = Cycle(PADDED, 1, 1, 0)
@@ -166,21 +171,21 @@ def quantiser_of(layout: Layout) -> QueueQuantiser:
     empty, none = np.empty(0), np.empty(0, np.int64)
     return QueueQuantiser(
         layout if isinstance(layout, Cycle) else Cycle(0.0, 0, 0, 0),
-        layout if isinstance(layout, Deadlines) else Deadlines(0.0, 0, empty, empty, empty, none, none, none),
+        layout if isinstance(layout, Deadlines) else Deadlines(0.0, 0, empty, empty, empty, none, none, none, 0),
         layout.starts if isinstance(layout, Bands) else empty,
     )
 
 
 @inlined
 def look_up(
-    quantiser: QueueQuantiser, choices: Any, amounts: Floats, cell: Any, packets: Framed, queue: Backlog
+    quantiser: QueueQuantiser, actions: Any, cell: Any, packets: Framed, queue: Backlog
 ) -> tuple[float, int, float]:
-    """The bits to send, the row that asks for them, and its urgent bits: a choice beyond `amounts` is all those."""
+    """The bits that a table's `Actions` send, the row that asks for them, and its urgent bits."""
     if len(quantiser.deadlines.frames):
-        found: tuple[float, int, float] = _by_deadlines(quantiser.deadlines, choices, amounts, cell, packets, queue)
+        found: tuple[float, int, float] = _by_deadlines(quantiser.deadlines, actions, cell, packets, queue)
         return found
     row = _in_cycle(quantiser.cycle, packets, queue) if quantiser.cycle.levels else 0
     while row + 1 < len(quantiser.bands) and quantiser.bands[row + 1] <= queue.waiting:
         row += 1
-    choice = choices[np.uint64(row), np.uint64(cell)]
+    choice, amounts = actions.choices[np.uint64(row), np.uint64(cell)], actions.amounts
     return (queue.waiting if choice == len(amounts) else amounts[np.uint64(choice)]), row, queue.waiting

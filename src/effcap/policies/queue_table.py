@@ -177,7 +177,7 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
     @inlined
     def at_least_power(tables: _Tables, csi: Csi, packets: Framed, queue: Backlog) -> Decision:
         actions, cell = tables.actions, np.uint64(csi.cells[np.uint64(queue.frame)])
-        planned, row, _ = look_up(tables.queue, actions.choices, actions.amounts, cell, packets, queue)
+        planned, row, _ = look_up(tables.queue, actions, cell, packets, queue)
         if planned <= 0:
             return Decision(0.0, 0.0, 0.0)
         snr = tables.snrs[np.uint64(actions.choices[np.uint64(row), cell])]
@@ -190,7 +190,7 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
     @helper
     def decide(tables: _Tables, csi: Csi, packets: Framed, queue: Backlog) -> Decision:
         actions, cell = tables.actions, np.uint64(csi.cells[np.uint64(queue.frame)])
-        planned, row, _ = look_up(tables.queue, actions.choices, actions.amounts, cell, packets, queue)
+        planned, row, _ = look_up(tables.queue, actions, cell, packets, queue)
         if len(actions.powers):
             return Decision(actions.powers[row, cell], min(planned * queue.share, queue.fresh), planned)
         # An MDP with HARQ in its state plans for a lost block to go first, even where that block waits.
@@ -209,7 +209,7 @@ def _helpers_for(helpers: Helpers) -> tuple[Any, Any, Any]:
             later = Backlog(
                 queue.frame + sooner, queue.waiting, queue.first, queue.last, queue.left, queue.fresh, queue.share
             )
-            _, row, urgent = look_up(tables.queue, actions.choices, actions.amounts, cell, packets, later)
+            _, row, urgent = look_up(tables.queue, actions, cell, packets, later)
             if len(again.credits) == 0:
                 return float(actions.powers[row, cell]) if len(actions.powers) else tables.link.peak_power
             is_whole = has_states and block.bits >= urgent * (1 - 1e-6)

@@ -377,11 +377,16 @@ static inline int32_t radio_take(radio_state *state, int32_t bits)
 
 /* ---- The decision: power = the mode's need + the table's margin + the loop's offset - the predicted gain ---- */
 
-/* The most bits that any of the next deadlines asks for. An entry is 16 * its amount + its margin. */
+static inline int32_t radio_margin(int32_t cell, int32_t entry)
+{
+    return radio_margins[2 * cell] + entry % 16 * radio_margins[2 * cell + 1];
+}
+
+/* Of the next deadlines, the one that asks for the most power. An entry is 16 * its amount + its margin. */
 static inline radio_plan radio_look_up(radio_state *state, int32_t cell, int32_t sooner)
 {
     radio_plan plan = {-1, cell, 0};
-    int32_t urgent = 0, seen = 0;
+    int32_t urgent = 0, seen = 0, most = 0;
     for (int32_t place = RADIO_LOOKAHEAD ? 0 : state->count - 1; place < state->count; place++) {
         const radio_segment *one = radio_at(state, place);
         const int is_last = place + 1 == state->count;
@@ -395,7 +400,10 @@ static inline radio_plan radio_look_up(radio_state *state, int32_t cell, int32_t
         row = row * RADIO_URGENT_NODES + radio_rank(radio_urgent_from, RADIO_URGENT_NODES - 1, urgent);
         const int32_t entry = row * RADIO_HARQ_STATES * RADIO_CELLS + cell, code = radio_table[entry] / 16;
         const int32_t bits = code == 15 ? urgent : radio_amounts[code];
-        if (bits > plan.bits) {
+        const int32_t mode = radio_rank(radio_mode_bits, RADIO_MODES - 1, bits - 1);
+        const int32_t power = radio_mode_needs[mode] + radio_margin(cell, radio_table[entry]);
+        if (radio_min(bits, plan.bits) <= 0 || power == most ? bits > plan.bits : power > most) {
+            most = power;
             plan.bits = bits;
             plan.entry = entry;
             plan.urgent = urgent;
@@ -404,11 +412,6 @@ static inline radio_plan radio_look_up(radio_state *state, int32_t cell, int32_t
             break;
     }
     return plan;
-}
-
-static inline int32_t radio_margin(int32_t cell, int32_t entry)
-{
-    return radio_margins[2 * cell] + entry % 16 * radio_margins[2 * cell + 1];
 }
 
 /* Rounded up, within the limits. */

@@ -28,7 +28,8 @@ def layout_part(layout: Layout) -> dict[str, Any]:
     if not isinstance(layout, Deadlines):
         return {"kind": "cycle", **layout._asdict()}
     nodes = {"frames": layout.frames, "rest": layout.rest, "urgent": layout.urgent}
-    return {"kind": "deadlines", "burst": layout.burst, "has_runs": layout.has_runs, **nodes}
+    rule = {"by_power": True} if layout.by_power else {}
+    return {"kind": "deadlines", "burst": layout.burst, "has_runs": layout.has_runs, **nodes, **rule}
 
 
 def layout_from(part: dict[str, Any]) -> Cycle | Deadlines:
@@ -37,7 +38,8 @@ def layout_from(part: dict[str, Any]) -> Cycle | Deadlines:
         levels, period = (whole(key, part[key], 1, 1e8) for key in ("levels", "period"))
         return Cycle(real("step", part["step"], POSITIVE), levels, period, whole("allowed", part["allowed"], 0, 1e15))
     nodes = rising(part, "frames", _FRAMES, 2), *(rising(part, key, NON_NEGATIVE, 2) for key in ("rest", "urgent"))
-    return deadlines_layout(real("burst", part["burst"], POSITIVE), whole("has_runs", part["has_runs"], 0, 1), *nodes)
+    layout = deadlines_layout(real("burst", part["burst"], POSITIVE), whole("has_runs", part["has_runs"], 0, 1), *nodes)
+    return layout._replace(by_power=int(part.get("by_power") is True))
 
 
 def quantiser_part(quantiser: CsiQuantiser) -> dict[str, Any]:

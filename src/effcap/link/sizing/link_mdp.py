@@ -14,6 +14,7 @@ from effcap.phy.csi_model import CsiRequest, csi_model_of, rate_map_for
 from effcap.phy.link_model import bler_table_of, most_bits
 from effcap.phy.phases import phase_chain
 from effcap.phy.rate_map import RateMap, bits_at_snrs, mode_bits, rate_map_of
+from effcap.policies.queue_states import Deadlines
 from effcap.policies.queue_table import QueueTable
 from effcap.signals.rate_table import RateTable
 from effcap.solvers.mdp.cycle_model import Cyclic, cycle_model
@@ -249,7 +250,10 @@ class LinkMdp:
         if self._resolution and len(self._modes):  # its grid is coarse, and the rest of a mode's bits are free
             amounts[1:] = self._modes[np.searchsorted(self._modes, amounts[1:] * (1 - 1e-9))] * (amounts[1:] > 0)
         actions = actions._replace(amounts=amounts, again=again)
-        return QueueTable(self.mdp.queue.layout, observer, actions, self.allocator, peak_power)
+        layout = self.mdp.queue.layout
+        if isinstance(layout, Deadlines) and actions.margins.size:  # or a later deadline would lend its lower margin
+            layout = layout._replace(by_power=1)
+        return QueueTable(layout, observer, actions, self.allocator, peak_power)
 
 
 def _usual_credit(blers: BlerTable) -> float:

@@ -47,12 +47,17 @@ def _rank(values: Any, first: int, count: int, value: int) -> int:
     return low
 
 
+@inlined
+def _margin(arrays: Arrays, cell: int, entry: int) -> int:
+    return int(arrays.margins[2 * cell]) + entry % MARGINS * int(arrays.margins[2 * cell + 1])
+
+
 @helper
 def _look_up(constants: Constants, arrays: Arrays, state: State, cell: int, sooner: int) -> tuple[int, int, int]:
-    """The most bits that any of the next deadlines asks for, where that entry is, and its urgent bits."""
+    """Of the next deadlines, the one that asks for the most power: its bits, its entry, and its urgent bits."""
     own, urgent, seen = state.scalars[0], 0, 0
     run, cells = constants.has_runs * (own.arrived_at == own.now), constants.usable_phases * constants.levels
-    most, chosen, chosen_urgent = -1, cell, 0
+    most, planned, chosen, chosen_urgent = 0, -1, cell, 0
     for place in range(0 if constants.lookahead else own.count - 1, own.count):
         one, is_last = segment_at(constants, state, place), place + 1 == own.count
         urgent = own.waiting if is_last else urgent + one.bits * (one.status != SENT)
@@ -65,17 +70,14 @@ def _look_up(constants: Constants, arrays: Arrays, state: State, cell: int, soon
         entry = row * constants.harq_states * cells + cell
         code = int(arrays.table[entry]) // MARGINS
         bits = urgent if code == URGENT else int(arrays.amounts[code])
-        if bits > most:
-            most, chosen, chosen_urgent = bits, entry, urgent
+        mode = _rank(arrays.mode_bits, 0, constants.modes - 1, bits - 1)
+        power = int(arrays.mode_needs[mode]) + _margin(arrays, cell, int(arrays.table[entry]))
+        if bits > planned if min(bits, planned) <= 0 or power == most else power > most:
+            most, planned, chosen, chosen_urgent = power, bits, entry, urgent
         seen += 1
         if seen == constants.lookahead or urgent == own.waiting:
             break
-    return most, chosen, chosen_urgent
-
-
-@inlined
-def _margin(arrays: Arrays, cell: int, entry: int) -> int:
-    return int(arrays.margins[2 * cell]) + entry % MARGINS * int(arrays.margins[2 * cell + 1])
+    return planned, chosen, chosen_urgent
 
 
 @inlined
