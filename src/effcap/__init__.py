@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from effcap.files.channels.fadings import read_markov as read_markov
     from effcap.files.channels.fadings import read_trace as read_trace
     from effcap.files.channels.matrices import read_csi as read_csi
+    from effcap.files.policies.loading import load_policy as load_policy
     from effcap.files.policies.save_controller import save_controller as save_controller
-    from effcap.files.policies.saving import load_policy as load_policy
     from effcap.files.policies.saving import save_policy as save_policy
     from effcap.files.signals.constellations import read_constellation as read_constellation
     from effcap.files.signals.error_curves import read_error_curves as read_error_curves
@@ -128,7 +128,7 @@ _HOME_OF = {
     "Trace": "fading.trace",
     "read_markov": "files.channels.fadings",
     "read_constellation": "files.signals.constellations",
-    "load_policy": "files.policies.saving",
+    "load_policy": "files.policies.loading",
     "save_policy": "files.policies.saving",
     "read_rate_table": "files.signals.rate_tables",
     "read_trace": "files.channels.fadings",

@@ -25,7 +25,7 @@ def inspect(settings: Settings) -> None:
     """Show what a file holds, what was skipped, and which laws fit it."""
     from effcap.files.formats.opening import DataFile
     from effcap.files.inspection import inspect_thing
-    from effcap.files.policies.saving import holds_policy, load_policy
+    from effcap.files.policies.loading import holds_policy, load_policy
     from effcap.link.controller.result import Controller
     from effcap.link.tables.firmware import FirmwareTable
 

@@ -14,7 +14,7 @@ from effcap.files.formats.opening import DataFile, reading
 from effcap.files.formats.table import Hints
 from effcap.files.inspection import inspect_thing
 from effcap.files.named import reading_keywords
-from effcap.files.policies.saving import holds_policy, load_policy
+from effcap.files.policies.loading import holds_policy, load_policy
 from effcap.files.roles import names_channel
 from effcap.files.traffic import captures
 from effcap.plots.canvas import new_axes

@@ -17,6 +17,8 @@ from effcap.traffic.registry import as_traffic
 from effcap.traffic.requirement import Requirement
 from effcap.traffic.tdd import as_tdd
 
+FIGURES = ("effective_capacity", "mean_rate", "average_power", "peak_power", "log_cutoff", "silent_probability")
+"""Those of a table that its file holds."""
 FORMAT, FORMAT_VERSION = "effcap policy", 3
 
 _LONGEST_TRACE = 1_000_000  # a longer one is named in the file, but not copied into it

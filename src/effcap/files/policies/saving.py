@@ -1,32 +1,23 @@
-"""Saves a policy as a table, and loads it again."""
+"""Saves a policy as a table."""
 
 import dataclasses
 import json
-import math
-import os
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-from effcap.files.formats.documents import parse_json
-from effcap.files.formats.opening import DataFile, PathLike, expanded, reading
+from effcap.files.formats.opening import PathLike
 from effcap.files.policies import firmware_tables as firmware
 from effcap.files.policies import frame_policies, user_policies
-from effcap.files.policies.controllers import MARK, controller_from
-from effcap.files.policies.migrations import migrated
+from effcap.files.policies.loading import runnable
 from effcap.files.policies.parts import (
-    FORMAT,
-    FORMAT_VERSION,
+    FIGURES,
     described,
     header,
-    optional,
-    rebuilt,
-    requirement_of,
     requirement_parts,
 )
-from effcap.files.policies.queue_tables import LOOKUP, table_document, table_from
-from effcap.files.serialization import Omitted
+from effcap.files.policies.queue_tables import table_document
 from effcap.files.writing import output_format, sources_of, write_csv, write_mat, writing
 from effcap.link.controller.result import Controller
 from effcap.link.result import at_edge
@@ -38,31 +29,20 @@ from effcap.phy.losses import loss_fields
 from effcap.policies.outer_loop import OuterLoop
 from effcap.policies.per_state import PerStatePolicy
 from effcap.policies.queue_table import QueueTable
-from effcap.policies.table import TablePolicy
 from effcap.queueing.plan import plan_of
-from effcap.queueing.playback import play
-from effcap.solvers.policy_table import PolicyTable, SavedSolution, rows_of, scored_table, unscored_table
+from effcap.solvers.policy_table import PolicyTable, rows_of
 from effcap.solvers.protected import ProtectedSolution
-from effcap.solvers.setting import check_setting
 from effcap.solvers.solution import Solution
 from effcap.solvers.table_rows import MOST_ROWS, tabulate_policy
 from effcap.solvers.users.result import UsersSolution
 from effcap.support import options
 from effcap.support.checks import (
-    FINITE,
-    NON_NEGATIVE,
-    PROBABILITY,
-    distribution,
-    reals,
-    vector,
     whole,
 )
 from effcap.support.display import jsonable
 from effcap.support.errors import InputError, warn
-from effcap.support.version import __version__
 
 _SETTING = ("policy", "snr_db", "theta", "tb", "peak_db")
-_FIGURES = ("effective_capacity", "mean_rate", "average_power", "peak_power", "log_cutoff", "silent_probability")
 
 
 def save_policy(
@@ -109,12 +89,7 @@ def save_policy(
             f"this policy is for the edge, whose path loss is {edge.path_loss_db:.2f} dB; at a better slow level, send "
             "that much less. A controller does so by itself"
         )
-    return _runnable(_save(edge, path, Grid(power_step_db, margin_db, points), tolerance))  # type: ignore[arg-type]
-
-
-def _runnable(saved: Any) -> Any:
-    """A solution is below the engine, so it is handed what plays it."""
-    return dataclasses.replace(saved, _play=play) if isinstance(saved, SavedSolution) else saved
+    return runnable(_save(edge, path, Grid(power_step_db, margin_db, points), tolerance))  # type: ignore[arg-type]
 
 
 def _save(subject: Any, path: PathLike, grid: Grid, tolerance: float | None) -> Any:
@@ -177,7 +152,7 @@ def _save(subject: Any, path: PathLike, grid: Grid, tolerance: float | None) -> 
     if kind == "csv":
         write_csv(path, list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
     else:
-        about = {name: getattr(table, name) for name in (*_SETTING, *_FIGURES, "unit_dbm", "violation")}
+        about = {name: getattr(table, name) for name in (*_SETTING, *FIGURES, "unit_dbm", "violation")}
         write_mat(path, about | columns | {"signal": table.signal.name, "fading": table.fading.name})
     return table
 
@@ -265,7 +240,7 @@ def _document(table: PolicyTable) -> dict[str, Any]:
             **described(table.signal, table.fading),
         },
         "exact": {"effective_capacity": table.exact_capacity, "average_power": table.exact_power},
-        "achieved": {name: getattr(table, name) for name in _FIGURES},
+        "achieved": {name: getattr(table, name) for name in FIGURES},
         "unit_dbm": table.unit_dbm,
         **requirement_parts(made_for, table.violation),
         **({} if table.spent_power is None else {"spent_power": table.spent_power}),
@@ -274,90 +249,3 @@ def _document(table: PolicyTable) -> dict[str, Any]:
         "shares": rows.shares,
         "powers": rows.powers,
     }
-
-
-def holds_policy(path: DataFile) -> bool:
-    """Whether the file says that it is a saved policy."""
-    with reading(path) as file:
-        return (
-            f'"{FORMAT}"'.encode() in file.content[:200]
-            or b"from_gain_db" in file.content[:1000]
-            or _holds_controller(file)
-        )
-
-
-def _holds_controller(file: DataFile) -> bool:
-    return MARK.encode() in file.content[:100_000].replace(b"\0", b"") and not file.content.lstrip().startswith(b"{")
-
-
-def load_policy(path: PathLike) -> Any:
-    """The policy in a file from `save_policy` or `save_controller`, with its `run`, and for `simulate`.
-
-    It is a `PolicyTable`, whose figures are scored afresh and which `evaluate` takes too, a `BacklogTable`, a
-    `FirmwareTable`, a `Controller` or a `UsersSolution`.
-    """
-    with reading(path) as file:
-        if _holds_controller(file):
-            return controller_from(file.text.decode())
-        if b"from_gain_db" in file.content[:1000] and not file.content.lstrip().startswith(b"{"):
-            if not (companion := firmware.companion_of(expanded(os.fspath(path)))).is_file():
-                raise InputError(
-                    f"a table for firmware does not say what link it is for; keep {companion.name} beside it"
-                )
-            with reading(companion) as other:
-                document = _document_in(other)
-            return firmware.firmware_beside(file.text.decode(), document)
-        document = migrated(_document_in(file))
-        readers: dict[str, Any] = {LOOKUP: table_from, frame_policies.LOOKUP: frame_policies.frames_from}
-        readers |= {firmware.LOOKUP: firmware.firmware_from, user_policies.LOOKUP: user_policies.users_from}
-        return _runnable(readers.get(document["lookup"], _from_document)(document))
-
-
-def _document_in(file: DataFile) -> dict[str, Any]:
-    text = file.text if b"format" in file.content.replace(b"\0", b"") else b""
-    document = parse_json(text) if text.lstrip().startswith(b"{") else None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError("it is not a saved policy; only the JSON that save_policy or --save writes can be loaded")
-    if document["format_version"] not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"it has format version {document['format_version']!r}, and effcap {__version__} reads up to "
-            f"{FORMAT_VERSION}; upgrade effcap"
-        )
-    return document
-
-
-def _from_document(document: dict[str, Any]) -> PolicyTable:
-    solved, rows = document["solved"], _rows(document)
-    (signal, fading), name = rebuilt(solved), str(solved["policy"])
-    snr_db, theta, tb = (float(solved[key]) for key in ("snr_db", "theta", "tb"))
-    peak_db = None if solved["peak_db"] is None else float(solved["peak_db"])
-    exact = float(document["exact"]["effective_capacity"]), float(document["exact"]["average_power"])
-    if isinstance(fading, Omitted):
-        figures: dict[str, Any] = {key: float(document["achieved"][key]) for key in _FIGURES}
-        figures |= {"snr_db": snr_db, "theta": theta, "tb": tb, "peak_db": peak_db, "policy": name}
-        table = unscored_table(
-            rows, signal=signal, fading=fading, exact_capacity=exact[0], exact_power=exact[1], **figures
-        )
-    else:
-        table = scored_table(
-            rows, check_setting(signal, fading, theta, tb, peak_db, "raise", None), name, snr_db, exact
-        )
-    return dataclasses.replace(
-        table,
-        unit_dbm=optional(document, "unit_dbm", FINITE),
-        violation=optional(document.get("target"), "achieved", PROBABILITY),
-        spent_power=optional(document, "spent_power", NON_NEGATIVE),
-        requirement=requirement_of(document),
-    )
-
-
-def _rows(document: dict[str, Any]) -> TablePolicy | PerStatePolicy:
-    gains, powers = (reals(name, document[name], NON_NEGATIVE) for name in ("gains", "powers"))
-    vector("gains", gains)
-    if document["lookup"] == "state" and powers.shape == gains.shape:
-        return PerStatePolicy(gains, distribution("shares", document["shares"], len(gains)), powers)
-    if document["lookup"] != "linear" or powers.shape not in ((1, len(gains)), (2, len(gains))):
-        raise InputError(f"its {document['lookup']!r} table has {len(gains)} gains, but powers of shape {powers.shape}")
-    if np.min(np.diff(gains), initial=math.inf) < 0:
-        raise InputError("its gains are not in increasing order")
-    return TablePolicy(gains, distribution("shares", document["shares"], len(powers)), powers)
