@@ -42,7 +42,7 @@ OF_LOSSES = {"harq", "loss_probability", "first_try_loss", "residual_loss", "uns
 DESCRIBED = {"Solution", "Design", "Simulation", "UsersSolution", "Cell", "Candidate"}
 """Those whose members are explained here. The others' are in their source."""
 BRIEF = {"Plots", "The paper", "Errors"}
-"""Sections that only list their names, which the guides explain."""
+"""Sections that only list their names, and leave the rest to `help()`."""
 OF_EVERY_READER = re.compile(r"^- `(path|variable|decimal|where|missing)`: .*\n?", re.MULTILINE)
 
 

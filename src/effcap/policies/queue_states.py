@@ -80,7 +80,8 @@ class Deadlines(NamedTuple):
     urgent_nodes: Integers
     """By code: the node at or above."""
     by_power: int = 0
-    """Whether the deadline that asks for the most bits × margin decides, or else that with the most bits."""
+    """Whether the deadline that asks for the most bits × margin decides, or else that with the most bits.
+    Files from before this rule lack it, and keep the rule that they were judged with."""
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -171,7 +172,7 @@ def quantiser_of(layout: Layout) -> QueueQuantiser:
     empty, none = np.empty(0), np.empty(0, np.int64)
     return QueueQuantiser(
         layout if isinstance(layout, Cycle) else Cycle(0.0, 0, 0, 0),
-        layout if isinstance(layout, Deadlines) else Deadlines(0.0, 0, empty, empty, empty, none, none, none, 0),
+        layout if isinstance(layout, Deadlines) else Deadlines(0.0, 0, empty, empty, empty, none, none, none),
         layout.starts if isinstance(layout, Bands) else empty,
     )
 

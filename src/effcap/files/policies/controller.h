@@ -402,7 +402,9 @@ static inline radio_plan radio_look_up(radio_state *state, int32_t cell, int32_t
         const int32_t bits = code == 15 ? urgent : radio_amounts[code];
         const int32_t mode = radio_rank(radio_mode_bits, RADIO_MODES - 1, bits - 1);
         const int32_t power = radio_mode_needs[mode] + radio_margin(cell, radio_table[entry]);
-        if (radio_min(bits, plan.bits) <= 0 || power == most ? bits > plan.bits : power > most) {
+        /* Silence has no power to compare, and bits break a tie. */
+        const int by_bits = radio_min(bits, plan.bits) <= 0 || power == most;
+        if (by_bits ? bits > plan.bits : power > most) {
             most = power;
             plan.bits = bits;
             plan.entry = entry;

@@ -29,10 +29,10 @@ class AdaptationTuning(NamedTuple):
 
 
 class AdaptationFamily(PolicyFamily):
-    """The link's named policy for a mean `rate`, and `busy` while it sends, with a free theta."""
+    """The link's named policy for a mean `rate`, with a free theta. `busy_rate` is its bit/s while it sends."""
 
-    def __init__(self, link: Link, rate: float, busy: float) -> None:
-        self._link, self._rate, self._busy, usual_rate = link, rate, busy, busy / link.radio.bandwidth
+    def __init__(self, link: Link, rate: float, busy_rate: float) -> None:
+        self._link, self._rate, self._busy_rate, usual_rate = link, rate, busy_rate, busy_rate / link.radio.bandwidth
         allocator = allocator_for(link.signal, link.tb, link.fading, link.is_equal, usual_rate)
         csi = csi_model_of(link.channel, allocator, CsiRequest(violation=link.target.violation, usual_rate=usual_rate))
         self._optimiser = Optimiser(csi, link.signal, allocator, rate_map_for(csi, allocator, link.fading), 2e4)
@@ -55,7 +55,7 @@ class AdaptationFamily(PolicyFamily):
 
     def member(self, shape: Hashable, margin_db: float) -> Member:
         link, (log_theta, retries) = self._link, cast(AdaptationTuning, shape)
-        theta, peak_db = link.target.theta(self._busy) * math.exp(log_theta), link.radio.peak_db
+        theta, peak_db = link.target.theta(self._busy_rate) * math.exp(log_theta), link.radio.peak_db
         goal = Goal(theta, math.inf if peak_db is None else 10 ** (peak_db / 10), True, 10 ** (margin_db / 10))
         mix = tuned_for_harq(
             self._optimiser,

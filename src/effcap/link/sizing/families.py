@@ -97,12 +97,12 @@ class TunedPolicies(PolicyFamily):
     """The link's named policy for independent frames, with a theta and a cap that are free.
 
     On sub-channels a member is scored only on the few frames that shaped it, since scoring it anew is slow.
-    `busy` is the rate while it sends, where that is above the mean. It only scales theta.
+    `busy_rate` is the rate while it sends, where that is above the mean. It only scales theta.
     """
 
-    def __init__(self, link: Link, budget_and_rate: BudgetAndRate, busy: float | None = None) -> None:
+    def __init__(self, link: Link, budget_and_rate: BudgetAndRate, busy_rate: float | None = None) -> None:
         self._link, self._budget_and_rate, self._gains = link, budget_and_rate, link.fading.draft()
-        self._busy, self.has_theta = busy, link.policy in ("optimal", "gaussian", "low-power")
+        self._busy_rate, self.has_theta = busy_rate, link.policy in ("optimal", "gaussian", "low-power")
         if not link.has_feedback and link.fading.shape is None:  # its runs are quick
             self.steps = (2.0, 2.0, 2.0, 1.0, 1.0, 0.5)
         self._has_cap = link.policy != "constant" and link.fading.shape is None  # sub-channels have no deep fades
@@ -119,7 +119,7 @@ class TunedPolicies(PolicyFamily):
         link, (budget_db, rate) = self._link, self._budget_and_rate(margin_db)
         own_cap = budget_db + (shape.cap_db if shape.cap_db < 45 else math.inf)
         cap_db = min(own_cap, math.inf if link.radio.peak_db is None else link.radio.peak_db)
-        theta = min(link.target.theta(self._busy or rate) * math.exp(shape.log_theta), 1e8 / link.tb)
+        theta = min(link.target.theta(self._busy_rate or rate) * math.exp(shape.log_theta), 1e8 / link.tb)
         frames: dict[str, Any] = {
             "theta": theta,
             "tb": link.tb,

@@ -72,7 +72,8 @@ def _look_up(constants: Constants, arrays: Arrays, state: State, cell: int, soon
         bits = urgent if code == URGENT else int(arrays.amounts[code])
         mode = _rank(arrays.mode_bits, 0, constants.modes - 1, bits - 1)
         power = int(arrays.mode_needs[mode]) + _margin(arrays, cell, int(arrays.table[entry]))
-        if bits > planned if min(bits, planned) <= 0 or power == most else power > most:
+        by_bits = min(bits, planned) <= 0 or power == most  # silence has no power to compare, and bits break a tie
+        if (bits > planned) if by_bits else (power > most):
             most, planned, chosen, chosen_urgent = power, bits, entry, urgent
         seen += 1
         if seen == constants.lookahead or urgent == own.waiting:
